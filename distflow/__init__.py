@@ -1,0 +1,1 @@
+"""Certified multicommodity flows on networks too large for an LP solver."""

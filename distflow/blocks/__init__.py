@@ -1,0 +1,1 @@
+"""The subproblems that shards solve, and their compiled kernels."""

@@ -1,0 +1,64 @@
+"""How kernels are compiled: once per machine, cached on disk, and free of the GIL."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function with Numba. Division by zero gives inf or NaN, as in NumPy."""
+    return _compile(function)
+
+
+def inline(function: Function) -> Function:
+    """A kernel that is pasted into its callers, which spares a hot loop the reference counts of a call."""
+    return _compile(function, inline="always")
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options.update(nogil=True, error_model="numpy")
+    try:
+        return cast(Function, numba.njit(function, cache=True, **options))
+    except RuntimeError:  # Numba can write neither beside the package nor in the user's cache folder.
+        folder = _private_temporary_folder()
+        if folder is not None:
+            numba.config.CACHE_DIR = folder
+        return cast(Function, numba.njit(function, cache=folder is not None, **options))
+
+
+def _private_temporary_folder() -> str | None:
+    """A cache holds code that will be run, so only a folder that no one else can write to will do."""
+    try:
+        folder = os.path.join(tempfile.gettempdir(), f"distflow-kernels-{os.getuid()}")
+        os.makedirs(folder, mode=0o700, exist_ok=True)
+        status = os.lstat(folder)
+    except (OSError, AttributeError):
+        return None
+    return folder if status.st_uid == os.getuid() and status.st_mode & 0o777 == 0o700 else None
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, notify: Callable[[str], None]) -> None:
+        self._notify: Callable[[str], None] | None = notify
+
+    def on_start(self, _: object) -> None:
+        notify, self._notify = self._notify, None
+        if notify is not None:
+            notify("Compiling kernels for this machine. Later runs reuse them.")
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@contextmanager
+def announcing_compilation(notify: Callable[[str], None]) -> Iterator[None]:
+    """Say so, once, if any kernel has to be compiled."""
+    with event.install_listener("numba:compile", _FirstCompilation(notify)):
+        yield

@@ -1,0 +1,1 @@
+"""The outer loops, one per method, and what they share: stopping, bounds and history."""

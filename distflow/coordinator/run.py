@@ -1,0 +1,67 @@
+"""What every method is given, and what it gives back.
+
+A method's module has a function `start(job) -> Run`. Stopping, progress and history hang on the run's
+rounds, outside the method.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, Protocol
+
+import pyarrow as pa
+
+from distflow.model.model import Model
+from distflow.model.result import Record
+from distflow.model.settings import Settings
+from distflow.runtime.pool import Runtime
+
+
+@dataclass(frozen=True)
+class Job:
+    model: Model
+    settings: Settings
+    runtime: Runtime
+    notify: Callable[[str], None]
+    """Tells the user something. Solvers never print."""
+    earlier: Record | None = None
+    """A result to start from, perhaps of a slightly different instance."""
+
+    @property
+    def shards(self) -> int:
+        return self.settings.shards or self.runtime.cores
+
+
+class Round(NamedTuple):
+    """The figures of the result that the run would conclude with now. What is unknown is NaN."""
+
+    objective: float
+    bound: float
+    """What the prices prove: a lower bound, or an upper one where the problem maximises."""
+    overload: float = 0.0
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """A solution's tables, with figures that were computed from those tables' flow and prices."""
+
+    form: str
+    """Names the module of `distflow.verification` that checks these tables."""
+    tables: dict[str, pa.Table]
+    objective: float = math.nan
+    bound: float = math.nan
+    overload: float = 0.0
+    proves: Literal["infeasible", "unbounded"] | None = None
+    message: str | None = None
+    """What a user needs to know beyond the figures, such as the cause of infeasibility."""
+    extras: dict[str, Any] = field(default_factory=dict)
+    """Further fields of the summary."""
+
+
+class Run(Protocol):
+    def rounds(self) -> Iterator[Round]:
+        """Improve until the caller stops asking. Ends by itself on a proof of infeasibility or
+        unboundedness, or when it can do no better. A stop is heeded between rounds, so keep them short."""
+
+    def conclude(self) -> Conclusion:
+        """The best solution so far. May be called after any round, and the run may go on afterwards."""

@@ -1,0 +1,1 @@
+"""Instances, settings and results as flat arrays. Imports no solver."""

@@ -1,0 +1,35 @@
+"""An instance as the solvers and the verifier see it."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+from distflow.model.errors import InputError
+from distflow.model.network import Demands, Network, parse_demands, parse_network
+from distflow.model.table import Table
+
+FLOW_TABLES = ("edges", "demands", "supplies", "commodity_edges", "nodes")
+PROGRAM_TABLES = ("matrix", "rows", "columns")
+TABLES = FLOW_TABLES + PROGRAM_TABLES
+
+
+class Model:
+    """The tables under their standard names, with the network and demands parsed on first use."""
+
+    def __init__(self, tables: Mapping[str, Table], origin: str, problem: str | None = None) -> None:
+        self.tables = dict(tables)
+        self.origin = origin
+        self.problem = problem
+        """The problem that the input itself names, as a DIMACS header does."""
+
+    def table(self, name: str) -> Table:
+        if name not in self.tables:
+            raise InputError(f"{self.origin}: the table '{name}' is missing")
+        return self.tables[name]
+
+    @cached_property
+    def network(self) -> Network:
+        return parse_network(self.table("edges"), self.tables.get("nodes"))
+
+    @cached_property
+    def demands(self) -> Demands:
+        return parse_demands(self.table("demands"), self.network)

@@ -1,0 +1,85 @@
+"""What a solve is asked to do."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from distflow.model.errors import InputError
+
+PROBLEMS = ("min-cost", "concurrent", "max-flow", "min-cost-max-flow", "packing", "covering", "mixed")
+METHODS = (
+    "auto",
+    "multipliers",
+    "potential",
+    "gk-budget",
+    "nesterov",
+    "nesterov-pl",
+    "garg-konemann",
+    "ipm",
+    "simplex",
+)
+ORDERS = ("random", "round-robin")
+
+CAPACITY_TOLERANCE = 1e-9
+"""The relative excess that still counts as within capacity."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    problem: str
+    method: str = "auto"
+    gap: float = 1e-4
+    overload: float | None = None
+    budget: float | None = None
+    integer: bool = False
+    time_limit: float | None = None
+    seed: int = 0
+    threads: int | None = None
+    shards: int | None = None
+    workers: int | None = None
+    address: str | None = None
+    paths: bool = True
+    theory: bool = False
+    order: str | None = None
+    randomized_rounding: bool = False
+    allowed_paths: Sequence[tuple[int, Sequence[int]]] | None = None
+    unit_weights: bool = False
+
+    def __post_init__(self) -> None:
+        _one_of("problem", self.problem, PROBLEMS)
+        _one_of("method", self.method, METHODS)
+        if self.order is not None:
+            _one_of("order", self.order, ORDERS)
+        if not (isinstance(self.gap, Real) and 0 < self.gap < 1):
+            raise InputError(f"--gap must be above 0 and below 1, not {self.gap!r}")
+        for name in ("overload", "budget", "time_limit"):
+            number = getattr(self, name)
+            if number is not None and not (isinstance(number, Real) and 0 <= float(number) < math.inf):
+                raise InputError(f"{flag(name)} must be a finite number of at least 0, not {number!r}")
+        for name, least in (("seed", 0), ("threads", 1), ("shards", 1), ("workers", 1)):
+            count = getattr(self, name)
+            if count is not None and not (isinstance(count, Integral) and int(count) >= least):
+                raise InputError(f"{flag(name)} must be a whole number of at least {least}, not {count!r}")
+        if self.budget is not None and self.problem != "min-cost":
+            raise InputError(f"--budget is for min-cost, not {self.problem}")
+
+    @property
+    def maximizes(self) -> bool:
+        return self.problem in ("max-flow", "packing")
+
+    @property
+    def allowed_overload(self) -> float:
+        """The relative excess over capacity that a solved result may leave."""
+        if self.problem != "min-cost":
+            return CAPACITY_TOLERANCE
+        return max(self.gap if self.overload is None else self.overload, CAPACITY_TOLERANCE)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _one_of(name: str, given: str, choices: Sequence[str]) -> None:
+    if given not in choices:
+        raise InputError(f"{flag(name)} {given!r} is not one of {', '.join(choices)}")

@@ -1,0 +1,134 @@
+"""An input table that knows where it came from, so that every complaint names file, row and column."""
+
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distflow.model.arrays import Flags, Floats, Ints
+from distflow.model.errors import InputError
+
+_TRUE = ("true", "t", "yes", "y", "1")
+_FALSE = ("false", "f", "no", "n", "0")
+
+
+@dataclass(frozen=True)
+class Table:
+    data: pa.Table
+    origin: str
+    """The file, or a name for a table in memory."""
+    lines: Ints | None = None
+    """Each row's line in a text file."""
+
+    def __len__(self) -> int:
+        return int(self.data.num_rows)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.data.column_names
+
+    def place(self, row: int | None, column: str | None) -> str:
+        parts = [self.origin]
+        if row is not None:
+            parts.append(f"row {row}" if self.lines is None else f"row {row} (line {self.lines[row]})")
+        if column is not None:
+            parts.append(f"column '{column}'")
+        return ", ".join(parts)
+
+    def fail(self, row: int | None, column: str | None, cause: str) -> NoReturn:
+        raise InputError(f"{self.place(row, column)}: {cause}")
+
+    def refuse(self, bad: Flags, column: str, cause: str) -> None:
+        """Fail at the first bad row, if any. `{}` in the cause stands for that cell."""
+        if bad.any():
+            row, others = int(bad.argmax()), int(bad.sum()) - 1
+            cell = repr(self.data[column][row].as_py()) if column in self else "the default"
+            more = f" (and {others:,} more {'row' if others == 1 else 'rows'})" if others else ""
+            self.fail(row, column, cause.replace("{}", cell) + more)
+
+    def column(self, name: str) -> pa.ChunkedArray:
+        """A column that must be there, without dictionary or view encoding."""
+        count = self.data.column_names.count(name)
+        if count == 0:
+            self.fail(None, name, f"the column is missing; found {', '.join(self.data.column_names)}")
+        if count > 1:
+            self.fail(None, name, f"{count} columns have this name")
+        column = self.data[name]
+        if pa.types.is_dictionary(column.type):
+            plain = column.type.value_type
+            column = pa.chunked_array([_decode(chunk) for chunk in column.chunks], _without_view(plain))
+        return column.cast(_without_view(column.type))
+
+    def numbers(self, name: str, default: float | None = None, *, required: bool = False) -> Floats:
+        """A column as floats, never NaN. The default fills empty cells, and a missing optional column."""
+        if name not in self and default is not None and not required:
+            return np.full(len(self), default)
+        column = self._as_floats(name)
+        if default is None:
+            self._refuse_empty(column, name)
+        else:
+            column = column.fill_null(default)
+        values = np.array(column.to_numpy(), dtype=np.float64)
+        self.refuse(np.isnan(values), name, "NaN is not a number")
+        return values
+
+    def flags(self, name: str, default: bool) -> Flags:
+        if name not in self:
+            return np.full(len(self), default)
+        column = self.column(name)
+        if pa.types.is_nested(column.type):
+            self.fail(None, name, f"expected true or false, found {column.type}")
+        words = pc.utf8_lower(pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null("")))
+        true, false, empty = (pc.is_in(words, pa.array(set_)).to_numpy() for set_ in (_TRUE, _FALSE, [""]))
+        self.refuse(~(true | false | empty), name, "{} is neither true nor false")
+        return np.where(empty, default, true)
+
+    def ids(self, name: str) -> pa.ChunkedArray:
+        """A column of ids, as int64 or as strings."""
+        column = self.column(name)
+        self._refuse_empty(column, name)
+        if _is_text(column.type) or len(column) == 0:
+            return column.cast(pa.string())
+        if not _is_number(column.type):
+            self.fail(None, name, f"ids must be integers or text, found {column.type}")
+        if not pa.types.is_integer(column.type):
+            values = self.numbers(name)
+            self.refuse(~np.isfinite(values) | (values != np.floor(values)), name, "{} is not a whole number")
+        try:
+            return column.cast(pa.int64())
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            return column.cast(pa.string())
+
+    def _refuse_empty(self, column: pa.ChunkedArray, name: str) -> None:
+        if column.null_count:
+            self.refuse(column.is_null().to_numpy(), name, "the cell is empty")
+
+    def _as_floats(self, name: str) -> pa.ChunkedArray:
+        column = self.column(name)
+        if _is_number(column.type) or pa.types.is_null(column.type):
+            return column.cast(pa.float64(), safe=False)
+        if not _is_text(column.type):
+            self.fail(None, name, f"expected numbers, found {column.type}")
+        text = pc.utf8_trim_whitespace(column)
+        text = pc.if_else(pc.equal(text, ""), None, text)
+        number = r"^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity|nan)$"
+        valid = pc.match_substring_regex(text, number, ignore_case=True).fill_null(True)
+        self.refuse(~valid.to_numpy(), name, "{} is not a number")
+        return text.cast(pa.float64())
+
+
+def _decode(chunk: pa.DictionaryArray) -> pa.Array:
+    return chunk.dictionary.cast(_without_view(chunk.dictionary.type)).take(chunk.indices)
+
+
+def _without_view(kind: pa.DataType) -> pa.DataType:
+    return pa.string() if pa.types.is_string_view(kind) else kind
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
+
+
+def _is_number(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind))

@@ -1,0 +1,1 @@
+"""Where shards live: on threads of this process, or on Ray actors."""

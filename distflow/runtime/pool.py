@@ -1,0 +1,50 @@
+"""The one interface through which every method reaches its shards.
+
+A shard is a plain object that owns some commodities and all their state. So that it behaves alike on a
+thread and on an actor, and can be rebuilt after a loss:
+
+- It can be pickled, and its answers depend only on how it was built and on the calls since.
+- It neither writes to an argument nor keeps one without copying it. The caller may reuse its arrays.
+- It does not change an array that it has returned.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Protocol
+
+from distflow.model.arrays import Floats
+
+Builder = Callable[[], Any]
+"""Makes one shard where it will live: usually `functools.partial(ShardClass, its_data)`."""
+
+
+class Pool(Protocol):
+    def __len__(self) -> int: ...
+
+    def call(self, method: str, *args: Any) -> list[Any]:
+        """Call a method on every shard with the same arguments. The answers are in shard order."""
+
+    def scatter(self, method: str, args: Sequence[tuple[Any, ...]]) -> list[Any]:
+        """As `call`, with each shard's own arguments."""
+
+
+class Runtime(Protocol):
+    """The threads or actors of one solve. Its pools end with it."""
+
+    @property
+    def cores(self) -> int:
+        """How many shards can work at once."""
+
+    @property
+    def workers(self) -> int:
+        """The number of Ray actors; 0 on threads."""
+
+    def pool(self, builders: Sequence[Builder]) -> Pool: ...
+
+
+def total(vectors: Iterable[Floats]) -> Floats:
+    """Add the shards' vectors in shard order, so that a run repeats to the bit."""
+    first, *others = vectors
+    result = first.copy()
+    for vector in others:
+        result += vector
+    return result
