@@ -1,1 +1,53 @@
-"""Certified multicommodity flows on networks too large for an LP solver."""
+"""Certified multicommodity flows on networks too large for an LP solver.
+
+The names in `__all__` are the public interface. Every submodule is private, and may change in any release.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from distflow._version import __version__
+from distflow.model.errors import DistflowError, InputError
+
+if TYPE_CHECKING:
+    from distflow._instance import Instance, read
+    from distflow._result import Result, read_result
+    from distflow._solve import solve
+    from distflow._verify import Verdict, verify
+    from distflow.coordinator.driver import Progress
+
+__all__ = [
+    "DistflowError",
+    "InputError",
+    "Instance",
+    "Progress",
+    "Result",
+    "Verdict",
+    "__version__",
+    "read",
+    "read_result",
+    "solve",
+    "verify",
+]
+
+# Loaded on first use, so that `distflow --help` imports neither Numba nor Arrow.
+_HOMES = {
+    "Instance": "_instance",
+    "Progress": "coordinator.driver",
+    "Result": "_result",
+    "Verdict": "_verify",
+    "read": "_instance",
+    "read_result": "_result",
+    "solve": "_solve",
+    "verify": "_verify",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'distflow' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"distflow.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

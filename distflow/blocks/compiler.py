@@ -14,16 +14,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile a function with Numba. Division by zero gives inf or NaN, as in NumPy."""
-    return _compile(function)
+    return _compile(function, _nrt=True)
 
 
-def inline(function: Function) -> Function:
-    """A kernel that is pasted into its callers, which spares a hot loop the reference counts of a call."""
-    return _compile(function, inline="always")
+def lean(function: Function) -> Function:
+    """A kernel that allocates nothing. It counts no references, so it compiles sooner and is cheap to call."""
+    return _compile(function, _nrt=False)
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options.update(nogil=True, error_model="numpy")
+    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     try:
         return cast(Function, numba.njit(function, cache=True, **options))
     except RuntimeError:  # Numba can write neither beside the package nor in the user's cache folder.

@@ -72,9 +72,7 @@ def parse_network(edges: Table, nodes: Table | None) -> Network:
     if len(edges) == 0:
         edges.fail(None, None, "the table has no rows")
 
-    ids = (
-        Ids.of(tails, heads) if nodes is None or len(nodes) == 0 else Ids.of(tails, heads, nodes.ids("node"))
-    )
+    ids = Ids.of(tails, heads) if nodes is None or len(nodes) == 0 else Ids.of(tails, heads, nodes.ids("node"))
     through = np.ones(len(ids), dtype=np.bool_)
     if nodes is not None:
         listed = ids.find(nodes.ids("node"))

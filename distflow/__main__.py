@@ -1,0 +1,3 @@
+from distflow.cli.main import main
+
+main()

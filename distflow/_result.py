@@ -1,0 +1,48 @@
+"""Results as users hold them."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from distflow.formats.results import read_record, write_result
+from distflow.model.result import Record
+
+_TABLES = ("edges", "demands", "paths", "flows", "nodes", "columns", "rows", "history")
+
+
+class Result:
+    """Has the fields of summary.json as attributes, and its tables as Arrow tables (None where absent)."""
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        return self._record.summary
+
+    def write(self, folder: str | PathLike[str]) -> None:
+        """Write the result folder, whole or not at all. Only an earlier result is replaced."""
+        write_result(self._record, Path(folder))
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _TABLES:
+            return self._record.tables.get(name)
+        if not name.startswith("_") and name in self.summary:
+            return self.summary[name]
+        raise AttributeError(f"this result has no {name!r}")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.summary, *self._record.tables]
+
+    def __repr__(self) -> str:
+        return f"<distflow.Result: {self.problem} {self.status}, objective {self.objective}, gap {self.gap}>"
+
+
+def read_result(folder: str | PathLike[str]) -> Result:
+    """Open a result folder. Tables are read when they are first used."""
+    return Result(read_record(Path(folder)))
+
+
+def as_result(result: Result | str | PathLike[str]) -> Result:
+    return result if isinstance(result, Result) else read_result(result)

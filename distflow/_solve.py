@@ -1,0 +1,96 @@
+"""The main job: an instance in, a certified result out."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from os import PathLike
+
+from distflow._instance import Instance, as_instance
+from distflow._result import Result, as_result
+from distflow.blocks.compiler import announcing_compilation
+from distflow.coordinator.driver import Progress, drive
+from distflow.coordinator.interrupts import Interrupts
+from distflow.coordinator.methods import choose
+from distflow.coordinator.run import Job
+from distflow.coordinator.summary import record_of
+from distflow.model.settings import Settings
+from distflow.model.shapes import implied_problem
+from distflow.runtime.start import open_runtime
+
+notify = logging.getLogger("distflow").info
+
+
+def solve(
+    instance: Instance | str | PathLike[str],
+    problem: str | None = None,
+    *,
+    method: str = "auto",
+    gap: float = 1e-4,
+    overload: float | None = None,
+    budget: float | None = None,
+    integer: bool = False,
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    shards: int | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    warm_start: Result | str | PathLike[str] | None = None,
+    paths: bool = True,
+    callback: Callable[[Progress], object] | None = None,
+    theory: bool = False,
+    order: str | None = None,
+    randomized_rounding: bool = False,
+    allowed_paths: Sequence[tuple[int, Sequence[int]]] | None = None,
+    unit_weights: bool = False,
+) -> Result:
+    """Solve an instance to a certified relative gap. The arguments are the flags of `distflow solve`.
+
+    `callback` sees each round's `Progress`, and stops the solve by returning True. Ctrl-C stops it too:
+    either way the result is the best so far, with status "stopped". Notices go to the logger "distflow".
+
+    >>> edges = {"tail": ["a", "a", "b"], "head": ["b", "b", "c"], "capacity": [2, 5, 9], "cost": [1, 3, 0]}
+    >>> demands = {"source": ["a", "a"], "sink": ["b", "c"], "demand": [3, 1]}
+    >>> result = solve(Instance(edges, demands), "min-cost")
+    >>> result.status, round(result.objective, 2)
+    ('optimal', 8.0)
+    """
+    instance = as_instance(instance)
+    model, began = instance._model, time.perf_counter()
+    if problem is None:
+        problem = implied_problem(model)
+        notify(f"Solving {problem}, which the input implies.")
+    settings = Settings(
+        problem=problem,
+        method=method,
+        gap=gap,
+        overload=overload,
+        budget=budget,
+        integer=integer,
+        time_limit=time_limit,
+        seed=seed,
+        threads=threads,
+        shards=shards,
+        workers=workers,
+        address=address,
+        paths=paths,
+        theory=theory,
+        order=order,
+        randomized_rounding=randomized_rounding,
+        allowed_paths=allowed_paths,
+        unit_weights=unit_weights,
+    )
+    solver = choose(model, settings)
+    settings = replace(settings, method=solver.method)
+    earlier = None if warm_start is None else as_result(warm_start)._record
+
+    with open_runtime(settings, notify) as runtime, announcing_compilation(notify), Interrupts(notify) as signals:
+
+        def watch(progress: Progress) -> str | None:
+            return "callback" if callback is not None and callback(progress) else signals.reason
+
+        job = Job(model, settings, runtime, notify, earlier)
+        ending = drive(solver.starter()(job), settings, watch, began)
+        seconds = {"read": instance._read_seconds, "solve": time.perf_counter() - began, "write": None}
+        return Result(record_of(job, ending, seconds))

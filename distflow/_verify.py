@@ -1,0 +1,43 @@
+"""Checks a result against its instance."""
+
+import importlib
+from dataclasses import dataclass
+from os import PathLike
+
+from distflow._instance import Instance, as_instance
+from distflow._result import Result, as_result
+from distflow.model.errors import InputError
+from distflow.model.settings import PROBLEMS
+from distflow.verification.checks import Failure
+
+_FORMS = ("pairs", "commodities", "single", "program")
+_STATUSES = ("optimal", "feasible", "infeasible", "unbounded", "stopped")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """True if every check held. Checks build on each other, so they end at the first that fails."""
+
+    passed: tuple[str, ...]
+    failed: str | None = None
+    fault: str | None = None
+    """What the failed check found, and where."""
+
+    def __bool__(self) -> bool:
+        return self.failed is None
+
+
+def verify(instance: Instance | str | PathLike[str], result: Result | str | PathLike[str]) -> Verdict:
+    """Check a result's flow, prices and figures from the tables alone, with none of the solvers' kernels."""
+    model, record = as_instance(instance)._model, as_result(result)._record
+    for field, choices in (("form", _FORMS), ("problem", PROBLEMS), ("status", _STATUSES)):
+        if record.summary.get(field) not in choices:
+            return Verdict((), "summary", f"{field} is {record.summary.get(field)!r}, not one of {', '.join(choices)}")
+    passed: list[str] = []
+    for check in importlib.import_module(f"distflow.verification.{record.summary['form']}").checks(model, record):
+        try:
+            check.run()
+        except (Failure, InputError) as fault:
+            return Verdict(tuple(passed), check.name, str(fault))
+        passed.append(check.name)
+    return Verdict(tuple(passed))

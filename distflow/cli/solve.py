@@ -1,0 +1,62 @@
+"""`distflow solve`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from distflow.cli.reading import instance_options, take_instance
+from distflow.model.settings import METHODS, ORDERS, PROBLEMS
+
+_option = click.option
+_SOLVE_OPTIONS = (
+    _option("--problem", type=click.Choice(PROBLEMS), help="Default: the one that the input implies."),
+    _option("--method", type=click.Choice(METHODS), default="auto", show_default=True),
+    _option("--out", metavar="DIR", help="Write the result folder here."),
+    _option("--json", "as_json", is_flag=True, help="Print summary.json and nothing else."),
+    _option("--gap", type=float, default=1e-4, show_default=True, help="The relative gap to prove."),
+    _option("--overload", type=float, help="The relative excess over capacity that min-cost may leave."),
+    _option("--budget", type=float, help="Ask min-cost only for a flow that costs at most this."),
+    _option("--integer", is_flag=True, help="Whole flows on every path (max-flow)."),
+    _option("--time-limit", type=float, metavar="SECONDS", help="Stop with the best result so far."),
+    _option("--seed", type=int, default=0, show_default=True),
+    _option("--threads", type=int, help="Threads here, or per worker. Default: the usable cores."),
+    _option("--shards", type=int, help="Parts to cut the commodities into. Default: one per thread."),
+    _option("--workers", type=int, help="Ray actors, at --address or on a private local Ray."),
+    _option("--address", help="The Ray cluster to join."),
+    _option("--warm-start", metavar="RESULT", help="Start from an earlier result."),
+    _option("--no-paths", "paths", flag_value=False, default=True, help="Leave out the paths table."),
+    _option("--quiet", is_flag=True, help="Show no progress."),
+    _option("--theory", is_flag=True, help="Use the paper's own constants and steps."),
+    _option("--order", type=click.Choice(ORDERS), help="How potential and gk-budget take the blocks."),
+    _option("--randomized-rounding", is_flag=True, help="With --integer: round a fractional optimum."),
+    _option("--unit-weights", is_flag=True, help="Run ipm without the weight function."),
+)
+
+
+def solve_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in reversed(_SOLVE_OPTIONS):
+        command = option(command)
+    return instance_options(command)
+
+
+@click.command()
+@solve_options
+def solve(out: str | None, as_json: bool, quiet: bool, **options: Any) -> int:
+    """Solve INSTANCE: a folder of tables, or one file."""
+    import distflow
+    from distflow.cli.progress import showing_progress
+    from distflow.cli.verdict import describe, exit_status
+    from distflow.formats.folders import check_replaceable
+    from distflow.formats.results import summary_text
+
+    if out is not None:
+        check_replaceable(Path(out), "result")
+    with showing_progress(options["gap"], quiet) as show:
+        instance = take_instance(options)
+        result = distflow.solve(instance, callback=show, **options)
+    if out is not None:
+        result.write(out)
+    click.echo(summary_text(result._record) if as_json else describe(result.summary, out), nl=False)
+    return exit_status(result.summary)

@@ -1,0 +1,32 @@
+"""A summary in a few lines, and as an exit status."""
+
+from typing import Any
+
+_OBJECTIVES = {"concurrent": "congestion", "max-flow": "value", "packing": "value", "mixed": "ratio"}
+
+
+def exit_status(summary: dict[str, Any]) -> int:
+    if summary["status"] == "stopped":
+        return 130 if summary["stop_reason"] == "interrupt" else 4
+    return 3 if summary["status"] in ("infeasible", "unbounded") else 0
+
+
+def describe(summary: dict[str, Any], out: str | None) -> str:
+    reason = f" ({summary['stop_reason']})" if summary["stop_reason"] else ""
+    lines = [f"{summary['problem']}: {summary['status']}{reason}"]
+    figures = [
+        (_OBJECTIVES.get(summary["problem"], "cost"), summary["objective"], ".10g"),
+        ("throughput", summary.get("throughput"), ".10g"),
+        ("routed", summary.get("routed"), ".10g"),
+        ("lower bound", summary["lower_bound"], ".10g"),
+        ("upper bound", summary["upper_bound"], ".10g"),
+        ("gap", summary["gap"], ".2g"),
+        ("overload", (summary["objective"] is not None and summary["max_overload"]) or None, ".2g"),
+    ]
+    lines += [f"  {name:<12}{value:{style}}" for name, value, style in figures if value is not None]
+    rounds = f"{summary['rounds']:,} {'round' if summary['rounds'] == 1 else 'rounds'}"
+    lines.append(f"  {'method':<12}{summary['method']}, {rounds} in {summary['seconds']['solve']:.2f} s")
+    lines.append(f"  {'result':<12}{out or 'not written; --out DIR keeps it'}")
+    if summary["message"]:
+        lines.append(summary["message"])
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,83 @@
+"""Which method solves which problem on which shape of instance, and the reason when none does."""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+
+from distflow.coordinator.run import Job, Run
+from distflow.model.errors import InputError
+from distflow.model.model import Model
+from distflow.model.settings import Settings, flag
+from distflow.model.shapes import Shape, misfit
+
+FLOWS = ("min-cost", "concurrent", "max-flow")
+SINGLE = ("min-cost", "max-flow", "min-cost-max-flow")
+PROGRAMS = ("packing", "covering", "mixed")
+
+OPTIONS = ("budget", "integer", "theory", "order", "randomized_rounding", "allowed_paths", "unit_weights")
+"""The settings that only some methods honour."""
+
+
+@dataclass(frozen=True)
+class Solver:
+    method: str
+    shape: Shape
+    problems: tuple[str, ...]
+    module: str
+    """Has `start(job) -> Run`. Imported only when chosen."""
+    options: tuple[str, ...] = ()
+
+    def starter(self) -> Callable[[Job], Run]:
+        start: Callable[[Job], Run] = importlib.import_module(f"distflow.{self.module}").start
+        return start
+
+
+# `auto` takes the first that fits.
+SOLVERS = (
+    Solver("simplex", "single", SINGLE, "coordinator.simplex"),
+    Solver("multipliers", "pairs", FLOWS, "coordinator.multipliers", ("budget",)),
+    Solver("ipm", "lossy", SINGLE, "interior.flows", ("theory", "unit_weights")),
+    Solver("multipliers", "commodities", ("min-cost", "concurrent"), "coordinator.multipliers_commodities"),
+    Solver("multipliers", "program", PROGRAMS, "coordinator.multipliers_programs"),
+    Solver("potential", "pairs", ("concurrent", "max-flow"), "coordinator.potential_pairs", ("theory", "order")),
+    Solver("potential", "commodities", ("concurrent",), "coordinator.potential_commodities", ("theory", "order")),
+    Solver("potential", "program", PROGRAMS, "coordinator.potential_programs", ("theory", "order")),
+    Solver("gk-budget", "commodities", ("min-cost",), "coordinator.gk_budget", ("budget", "theory", "order")),
+    Solver("nesterov", "pairs", ("concurrent", "max-flow"), "coordinator.nesterov_flows", ("theory",)),
+    Solver("nesterov", "program", PROGRAMS, "coordinator.nesterov_programs", ("theory",)),
+    Solver("nesterov-pl", "pairs", ("concurrent", "max-flow"), "coordinator.nesterov_flows", ("theory",)),
+    Solver(
+        "garg-konemann",
+        "pairs",
+        ("max-flow",),
+        "coordinator.garg_konemann",
+        ("integer", "theory", "randomized_rounding", "allowed_paths"),
+    ),
+)
+
+
+def choose(model: Model, settings: Settings) -> Solver:
+    for_problem = [solver for solver in SOLVERS if settings.problem in solver.problems]
+    misfits = {shape: misfit(model, shape, settings.problem) for shape in {s.shape for s in for_problem}}
+    objections = {solver: misfits[solver.shape] or _unknown_option(solver, settings) for solver in for_problem}
+    fitting = [solver for solver, objection in objections.items() if objection is None]
+    for solver in fitting:
+        if settings.method in ("auto", solver.method):
+            return solver
+
+    asked = [solver for solver in for_problem if settings.method in ("auto", solver.method)]
+    asked.sort(key=lambda solver: (misfits[solver.shape] is not None, solver.shape != "commodities"))
+    if settings.method == "auto":
+        raise InputError(f"no method solves {settings.problem} here: {objections[asked[0]]}")
+    others = ", ".join(dict.fromkeys(solver.method for solver in fitting))
+    cause = f" here: {objections[asked[0]]}" if asked else ""
+    advice = f"Methods that do: {others}" if others else "Nor does any other method"
+    raise InputError(f"--method {settings.method} does not solve {settings.problem}{cause}. {advice}")
+
+
+def _unknown_option(solver: Solver, settings: Settings) -> str | None:
+    for field in fields(settings):
+        unsupported = field.name in OPTIONS and field.name not in solver.options
+        if unsupported and getattr(settings, field.name) is not field.default:
+            return f"{solver.method} has no {flag(field.name)}"
+    return None

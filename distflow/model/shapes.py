@@ -1,0 +1,86 @@
+"""The shapes of instance that methods accept, and why a given instance does not have one."""
+
+from typing import Literal
+
+import numpy as np
+import pyarrow.compute as pc
+
+from distflow.model.errors import InputError
+from distflow.model.model import FLOW_TABLES, PROGRAM_TABLES, Model
+from distflow.model.settings import PROBLEMS
+
+Shape = Literal["pairs", "commodities", "single", "lossy", "program"]
+"""pairs: only `demands`. commodities: also `supplies` and `commodity_edges`. single: one commodity, which may
+have lower bounds and negative costs. lossy: the same with gains. program: a matrix instead of a network."""
+
+
+def misfit(model: Model, shape: Shape, problem: str) -> str | None:
+    """The table or cell that keeps the instance from having this shape. Bad input raises."""
+    foreign = FLOW_TABLES if shape == "program" else PROGRAM_TABLES
+    if shape == "program":
+        model.table("matrix")
+    else:
+        _require_flow_tables(model, problem)
+    try:
+        _refuse_tables(model, foreign, f"{problem} does not use this table")
+        if shape in ("pairs", "commodities"):
+            _refuse_single_commodity_columns(model, problem)
+        if shape == "pairs":
+            _refuse_tables(model, ("supplies", "commodity_edges"), "this method takes only source-sink pairs")
+        if shape in ("single", "lossy"):
+            _refuse_several_commodities(model)
+        if shape == "single":
+            model.table("edges").refuse(model.network.gain != 1, "gain", "this method takes no gains")
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def implied_problem(model: Model) -> str:
+    """The problem to solve when the user names none."""
+    if model.problem is not None:
+        return model.problem
+    if "supplies" in model.tables:
+        return "min-cost"
+    if "matrix" not in model.tables:
+        model.table("edges")
+        raise InputError(f"choose a --problem: {', '.join(PROBLEMS[:4])}")
+    rows = model.table("rows")
+    covers = (rows.numbers("at_least", 0.0) > 0).any()
+    packs = np.isfinite(rows.numbers("at_most", np.inf)).any()
+    return "mixed" if covers and packs else "covering" if covers else "packing"
+
+
+def _require_flow_tables(model: Model, problem: str) -> None:
+    network = model.network
+    needs_demands = "supplies" not in model.tables or problem in ("max-flow", "min-cost-max-flow")
+    is_circulation = problem == "min-cost" and ((network.lower > 0) | (network.cost < 0)).any()
+    if "demands" in model.tables or (needs_demands and not is_circulation):
+        uncapped = np.isinf(model.demands.amount) & (problem not in ("max-flow", "min-cost-max-flow"))
+        model.table("demands").refuse(uncapped, "demand", f"{problem} routes every demand, so none can be inf")
+
+
+def _refuse_tables(model: Model, names: tuple[str, ...], cause: str) -> None:
+    for name in names:
+        if name in model.tables:
+            model.table(name).fail(None, None, cause)
+
+
+def _refuse_single_commodity_columns(model: Model, problem: str) -> None:
+    edges, network = model.table("edges"), model.network
+    edges.refuse(network.lower > 0, "lower", "a lower bound needs one commodity, and simplex or ipm")
+    edges.refuse(network.gain != 1, "gain", "a gain needs one commodity, and ipm")
+    if problem == "min-cost":
+        edges.refuse(network.cost < 0, "cost", "a negative cost needs one commodity, and simplex or ipm")
+
+
+def _refuse_several_commodities(model: Model) -> None:
+    _refuse_tables(model, ("commodity_edges",), "this method takes one commodity, with the edges' own costs")
+    count = len(model.demands) if "demands" in model.tables else 0
+    if "supplies" in model.tables:
+        table = model.table("supplies")
+        count += pc.count_distinct(table.ids("commodity")).as_py() if "commodity" in table else 1
+    else:
+        table = model.tables.get("demands", model.table("edges"))
+    if count > 1:
+        table.fail(None, None, f"there are {count:,} commodities, and this method takes one")

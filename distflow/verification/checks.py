@@ -1,0 +1,116 @@
+"""What a check is, and the comparisons that all forms of result share."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distflow.model.arrays import Flags, Floats
+from distflow.model.errors import InputError
+from distflow.model.network import Network
+from distflow.model.result import Record, relative_gap
+from distflow.model.settings import CAPACITY_TOLERANCE
+from distflow.model.table import Table
+
+ROUNDING = 1e-9
+"""The relative difference that is put down to sums taken in another order."""
+
+
+class Failure(Exception):
+    """Says what is wrong with a result, and where."""
+
+
+class Check(NamedTuple):
+    name: str
+    run: Callable[[], None]
+    """Raises Failure. It may rely on the checks before it having passed."""
+
+
+def require(holds: Any, fault: str) -> None:
+    if not holds:
+        raise Failure(fault)
+
+
+def require_none(bad: Flags, fault: Callable[[int], str]) -> None:
+    """`fault` describes the first bad row."""
+    if bad.any():
+        others = int(bad.sum()) - 1
+        raise Failure(fault(int(bad.argmax())) + (f" (and {others:,} more)" if others else ""))
+
+
+def differ(first: Floats, second: Floats, noise: Floats | float = 0.0) -> Flags:
+    with np.errstate(invalid="ignore"):
+        near = np.abs(first - second) <= ROUNDING * np.minimum(np.abs(first), np.abs(second)) + noise
+    return ~(near | (first == second))
+
+
+def result_table(record: Record, name: str, rows: int | None = None) -> Table:
+    require(name in record.tables, f"{name}.parquet is missing")
+    table = Table(record.tables[name], f"{name}.parquet")
+    require(rows in (None, len(table)), f"{name}.parquet has {len(table):,} rows, but the instance has {rows}")
+    return table
+
+
+def quantities(table: Table, column: str) -> Floats:
+    """A column that must be finite and at least 0."""
+    values = table.numbers(column)
+    table.refuse((values < 0) | np.isinf(values), column, "{} is not a finite number of at least 0")
+    return values
+
+
+def stated(record: Record, field: str, *, setting: bool = False) -> float:
+    """A number of the summary; NaN for null."""
+    fields = record.summary.get("settings") if setting else record.summary
+    value = fields.get(field) if isinstance(fields, dict) else None
+    if value is not None and (isinstance(value, bool) or not isinstance(value, int | float)):
+        raise InputError(f"summary.json: {field} is {value!r}, not a number")
+    return math.nan if value is None else float(value)
+
+
+def require_stated(record: Record, field: str, actual: float, noise: float = 0.0) -> None:
+    claim = stated(record, field)
+    agree = math.isclose(claim, actual, rel_tol=ROUNDING, abs_tol=noise) or (
+        math.isnan(claim) and not math.isfinite(actual)
+    )
+    require(agree, f"summary.json gives {field} {record.summary.get(field)}, but the tables give {actual:.12g}")
+
+
+def allowed_overload(record: Record) -> float:
+    if record.summary["problem"] != "min-cost":
+        return CAPACITY_TOLERANCE
+    if record.summary["status"] not in ("optimal", "feasible"):
+        return math.inf
+    return max(CAPACITY_TOLERANCE, stated(record, "overload", setting=True))
+
+
+def check_capacity(network: Network, record: Record, flow: Floats) -> None:
+    """No flow on a closed edge, and no more overload than allowed and stated. `concurrent` scales capacities."""
+    concurrent = record.summary["problem"] == "concurrent"
+    excess = network.utilization(flow) - 1
+    over = (excess > (math.inf if concurrent else allowed_overload(record))) | ((network.capacity == 0) & (flow > 0))
+    require_none(over, lambda e: f"{network.describe(e)} carries {flow[e]:.12g} of {network.capacity[e]:.12g}")
+    if not concurrent and record.summary["status"] not in ("infeasible", "unbounded"):
+        require_stated(record, "max_overload", float(excess.max(initial=0.0)), 1e-12)
+
+
+def check_figures(record: Record, objective: float, bound: float, noise: float = 0.0) -> None:
+    """The summary's figures and status follow from the flow's objective and the prices' bound.
+
+    `noise` is the absolute rounding error of a bound that is a difference of large sums.
+    """
+    status = record.summary["status"]
+    attained, proved = "upper_bound", "lower_bound"
+    if record.summary["problem"] in ("max-flow", "packing"):
+        attained, proved = proved, attained
+    require_stated(record, "objective", objective)
+    require_stated(record, proved, bound, noise)
+    require_stated(record, attained, objective if stated(record, "max_overload") <= CAPACITY_TOLERANCE else math.nan)
+    gap = relative_gap(stated(record, "objective"), stated(record, proved))
+    require_stated(record, "gap", gap, 1e-12)
+    if status == "optimal":
+        asked = stated(record, "gap", setting=True)
+        require(gap <= asked, f"the status is optimal, but the gap is {gap:.3g} and {asked:.3g} was asked for")
+    if status == "feasible":
+        budget = stated(record, "budget", setting=True)
+        require(objective <= budget * (1 + 2 * ROUNDING), f"the cost {objective:.12g} is over the budget {budget:.12g}")

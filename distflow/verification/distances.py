@@ -1,0 +1,43 @@
+"""Shortest distances by SciPy's Dijkstra."""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from distflow.model.arrays import Floats, Ints
+from distflow.model.network import Network
+
+_CELLS = 1 << 22
+"""How many distances are held at once."""
+
+
+def shortest_distances(network: Network, length: Floats, source: Ints, sink: Ints) -> Floats:
+    """For each pair, over the open edges, passing only nodes that flow may pass."""
+    graph, entry = _graph(network, length)
+    order = np.argsort(source, kind="stable")
+    sources, first = np.unique(source[order], return_index=True)
+    first = np.append(first, len(order))
+    distance, step = np.empty(len(order)), max(1, _CELLS // graph.shape[0])
+    for begin in range(0, len(sources), step):
+        batch = sources[begin : begin + step]
+        rows = order[first[begin] : first[begin + len(batch)]]
+        distance[rows] = dijkstra(graph, indices=batch)[np.searchsorted(batch, source[rows]), entry[sink[rows]]]
+    distance[source == sink] = 0.0
+    return distance
+
+
+def _graph(network: Network, length: Floats) -> tuple[csr_array, Ints]:
+    """Arcs into a node that may not be passed end at a copy of it, `entry[node]`, which nothing leaves."""
+    nodes = len(network.through)
+    entry = np.where(network.through, np.arange(nodes), nodes + np.cumsum(~network.through) - 1)
+    size = nodes + int((~network.through).sum())
+    forward = network.capacity > 0
+    backward = forward & network.undirected
+    tail = np.concatenate([network.tail[forward], network.head[backward]])
+    head = entry[np.concatenate([network.head[forward], network.tail[backward]])]
+    length = np.concatenate([length[forward], length[backward]])
+    # A sparse matrix would add up parallel arcs: keep the shortest.
+    order = np.lexsort((length, head, tail))
+    order = order[np.diff(tail[order].astype(np.int64) * size + head[order], prepend=-1) != 0]
+    first = np.searchsorted(tail[order], np.arange(size + 1)).astype(np.int32)
+    return csr_array((length[order], head[order].astype(np.int32), first), shape=(size, size)), entry

@@ -1,0 +1,159 @@
+"""The checks of a result whose commodities are source-sink pairs."""
+
+import math
+
+import numpy as np
+
+from distflow.model.arrays import Floats
+from distflow.model.errors import InputError
+from distflow.model.model import Model
+from distflow.model.result import Record
+from distflow.model.shapes import misfit
+from distflow.verification.checks import (
+    ROUNDING,
+    Check,
+    check_capacity,
+    check_figures,
+    differ,
+    quantities,
+    require,
+    require_none,
+    require_stated,
+    result_table,
+    stated,
+)
+from distflow.verification.distances import shortest_distances
+from distflow.verification.paths import walk_paths
+
+
+def checks(model: Model, record: Record) -> list[Check]:
+    if objection := misfit(model, "pairs", record.summary["problem"]):
+        raise InputError(f"the result is for another kind of instance: {objection}")
+    audit, status = _Audit(model, record), record.summary["status"]
+    found = [Check("the tables match the instance", audit.tables)]
+    if status in ("infeasible", "unbounded"):
+        return [*found, Check(f"the prices prove that the instance is {status}", audit.proof)]
+    settings = record.summary.get("settings")
+    if "paths" in record.tables or not isinstance(settings, dict) or settings.get("paths", True):
+        found.append(Check("each path joins its pair", audit.paths))
+        found.append(Check("the paths add up to the edge flows and the routed amounts", audit.sums))
+    else:
+        found.append(Check("flow balances at each node (without paths, not for each pair)", audit.balance))
+    return [
+        *found,
+        Check("the routed amounts agree with the demands", audit.amounts),
+        Check("capacity holds", audit.capacity),
+        Check("the distances are the shortest", audit.distances),
+        Check("the flow and prices prove the stated objective, bound and status", audit.figures),
+    ]
+
+
+class _Audit:
+    def __init__(self, model: Model, record: Record) -> None:
+        self.network, self.demands, self.record = model.network, model.demands, record
+        self.problem = record.summary["problem"]
+
+    def tables(self) -> None:
+        network, demands = self.network, self.demands
+        self.edges = result_table(self.record, "edges", len(network.tail))
+        self.pairs = result_table(self.record, "demands", len(demands))
+        for table, column, nodes in (
+            (self.edges, "tail", network.tail),
+            (self.edges, "head", network.head),
+            (self.pairs, "source", demands.source),
+            (self.pairs, "sink", demands.sink),
+        ):
+            table.refuse(network.nodes.find(table.ids(column)) != nodes, column, "{} is not the instance's")
+        self.flow, self.price = quantities(self.edges, "flow"), quantities(self.edges, "price")
+        self.routed = quantities(self.pairs, "routed")
+        self.edges.refuse(np.isinf(network.capacity) & (self.price > 0), "price", "an unlimited edge has a price")
+
+    def paths(self) -> None:
+        self.path_load, self.path_routed = walk_paths(self.network, self.demands, self.record)
+
+    def sums(self) -> None:
+        load, routed = self.path_load, self.path_routed
+        require_none(
+            differ(load, self.flow),
+            lambda e: f"{self.network.describe(e)} has flow {self.flow[e]:.12g}, but paths carry {load[e]:.12g}",
+        )
+        require_none(
+            differ(routed, self.routed),
+            lambda d: f"demand {d} has routed {self.routed[d]:.12g}, but its paths carry {routed[d]:.12g}",
+        )
+
+    def balance(self) -> None:
+        """An undirected edge's flow has no direction, so it may make up any imbalance up to its size."""
+        network, nodes = self.network, len(self.network.through)
+        directed, either = self.flow * ~network.undirected, self.flow * network.undirected
+        leaving = np.bincount(network.tail, directed, nodes) + np.bincount(self.demands.sink, self.routed, nodes)
+        arriving = np.bincount(network.head, directed, nodes) + np.bincount(self.demands.source, self.routed, nodes)
+        slack = np.bincount(network.tail, either, nodes) + np.bincount(network.head, either, nodes)
+        require_none(
+            differ(leaving, arriving, slack * (1 + ROUNDING)),
+            lambda v: f"node {network.nodes.name(v)} takes in {arriving[v]:.12g} and gives out {leaving[v]:.12g}",
+        )
+
+    def amounts(self) -> None:
+        amount = self.demands.amount
+        wrong = differ(self.routed, amount) & ((self.routed > amount) | (self.problem != "max-flow"))
+        require_none(wrong, lambda d: f"demand {d} is {amount[d]:.12g}, but {self.routed[d]:.12g} is routed")
+
+    def capacity(self) -> None:
+        check_capacity(self.network, self.record, self.flow)
+        wrong = differ(self.edges.numbers("utilization"), self.network.utilization(self.flow))
+        self.edges.refuse(wrong, "utilization", "{} is not flow/capacity")
+
+    def distances(self) -> None:
+        distance = self.distance = self._measure(self.price + self.network.cost * (self.problem == "min-cost"))
+        claimed = self.pairs.numbers("distance")
+        require_none(
+            differ(claimed, distance),
+            lambda d: f"demand {d} has distance {claimed[d]:.12g}, but the prices give {distance[d]:.12g}",
+        )
+
+    def figures(self) -> None:
+        network, demands, distance = self.network, self.demands, self.distance
+        worth, noise = network.worth(self.price), 0.0
+        if self.problem == "min-cost":
+            objective, bound = float(network.cost @ self.flow), self._toll(distance) - worth
+            noise = 1e-12 * worth
+        elif self.problem == "concurrent":
+            objective, bound = network.congestion(self.flow), self._toll(distance) / worth if worth else 0.0
+            require_stated(self.record, "throughput", 1 / objective if objective else math.inf)
+        else:
+            capped, gain = np.isfinite(demands.amount), np.maximum(demands.value - distance, 0)
+            cheap = ~capped & (gain > ROUNDING * demands.value)
+            require_none(cheap, lambda d: f"demand {d} has no cap, and a path shorter than its value")
+            objective, bound = (
+                float(demands.value @ self.routed),
+                worth + float(demands.amount[capped] @ gain[capped]),
+            )
+            noise = 1e-13 * float(demands.amount[capped] @ demands.value[capped])
+        check_figures(self.record, objective, bound, noise)
+
+    def proof(self) -> None:
+        demands, worth = self.demands, self.network.worth(self.price)
+        if self.record.summary["status"] == "unbounded":
+            free = self._measure(self.network.limited * 1.0) == 0
+            endless = free & np.isinf(demands.amount) & (demands.value > 0)
+            require(self.problem == "max-flow" and endless.any(), "every uncapped pair must cross a limited edge")
+            return
+        require(self.problem != "max-flow", "max-flow is never infeasible")
+        toll = self._toll(self._measure(self.price))
+        if math.isinf(toll):
+            return
+        require(self.problem == "min-cost", "a path joins every pair")
+        budget = stated(self.record, "budget", setting=True)
+        if toll > worth or math.isnan(budget):
+            require(toll > worth, f"Σ demand·distance is {toll:.12g}, not above Σ price·capacity, {worth:.12g}")
+        else:
+            least = self._toll(self._measure(self.network.cost + self.price)) - worth
+            require(least > budget, f"the prices prove a cost of {least:.12g}, not above the budget {budget:.12g}")
+
+    def _measure(self, length: Floats) -> Floats:
+        return shortest_distances(self.network, length, self.demands.source, self.demands.sink)
+
+    def _toll(self, distance: Floats) -> float:
+        wanted = self.demands.amount > 0
+        return float(self.demands.amount[wanted] @ distance[wanted])

@@ -1,0 +1,88 @@
+"""Follows every path of a result, a batch at a time."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distflow.model.arrays import Flags, Floats, Ints
+from distflow.model.network import Demands, Network
+from distflow.model.result import Record
+from distflow.verification.checks import require, require_none
+
+
+def walk_paths(network: Network, demands: Demands, record: Record) -> tuple[Floats, Floats]:
+    """Check that each path joins its pair. Returns the paths' total on each edge, and for each demand."""
+    require("paths" in record.tables, "paths.parquet is missing")
+    load, routed, done = np.zeros(len(network.tail)), np.zeros(len(demands)), 0
+    for batch in record.tables.batches("paths"):
+        paths = _Batch(batch, done)
+        paths.require_none((paths.demand < 0) | (paths.demand >= len(demands)), "there is no such demand")
+        paths.require_none(~(paths.flow >= 0) | np.isinf(paths.flow), "its flow is negative or not finite")
+        paths.require_steps((paths.edges < 0) | (paths.edges >= len(load)), "there is no edge {}")
+        if is_whole(record):
+            paths.require_none(paths.flow != np.floor(paths.flow), "its flow is not a whole number")
+        _follow(network, paths, demands.source[paths.demand], demands.sink[paths.demand])
+        load += np.bincount(paths.edges, np.repeat(paths.flow, paths.hops), minlength=len(load))
+        np.add.at(routed, paths.demand, paths.flow)
+        done += batch.num_rows
+    return load, routed
+
+
+def is_whole(record: Record) -> bool:
+    settings = record.summary.get("settings")
+    return isinstance(settings, dict) and bool(settings.get("integer"))
+
+
+class _Batch:
+    def __init__(self, batch: pa.RecordBatch, done: int) -> None:
+        kinds = {field.name: field.type for field in batch.schema}
+        lists = kinds.get("edges", pa.null())
+        require(
+            pa.types.is_integer(kinds.get("demand", pa.null()))
+            and (pa.types.is_floating(flow := kinds.get("flow", pa.null())) or pa.types.is_integer(flow))
+            and (pa.types.is_list(lists) or pa.types.is_large_list(lists))
+            and pa.types.is_integer(lists.value_type),
+            "paths.parquet needs the columns demand (integer), flow (number) and edges (list of integers)",
+        )
+        columns = (batch["demand"], batch["flow"], pc.list_value_length(batch["edges"]), batch["edges"].flatten())
+        require(not any(column.null_count for column in columns), "paths.parquet has empty cells")
+        self.demand, self.flow, self.hops, self.edges = (column.to_numpy() for column in columns)
+        self.edges = self.edges.astype(np.intp)
+        self.end = np.cumsum(self.hops, dtype=np.intp)
+        self._done = done
+
+    def require_none(self, bad: Flags, fault: str) -> None:
+        require_none(bad, lambda path: f"{self._place(path)}: {fault}")
+
+    def require_steps(self, bad: Flags, fault: str) -> None:
+        def describe(step: int) -> str:
+            path = int(np.searchsorted(self.end, step, side="right"))
+            return f"{self._place(path)}: {fault.format(self.edges[step])}"
+
+        require_none(bad, describe)
+
+    def _place(self, path: int) -> str:
+        return f"paths.parquet, row {self._done + path} (demand {self.demand[path]})"
+
+
+def _follow(network: Network, paths: _Batch, source: Ints, sink: Ints) -> None:
+    moves = paths.hops > 0
+    start, last = (paths.end - paths.hops)[moves], paths.end[moves] - 1
+    tail, head = network.tail[paths.edges], network.head[paths.edges]
+    if network.undirected.any():
+        # Each step swaps one end for the other, so the node after it is a running XOR from the source.
+        running = np.bitwise_xor.accumulate(tail ^ head)
+        before_path = running[start] ^ tail[start] ^ head[start]
+        after = running ^ np.repeat(before_path ^ source[moves], paths.hops[moves])
+        turned = network.undirected[paths.edges] & (after == tail)
+        tail, head = np.where(turned, head, tail), np.where(turned, tail, head)
+    at = np.roll(head, 1)
+    at[start] = source[moves]
+    paths.require_steps(at != tail, "edge {} does not start where the path stands")
+    ends = source.copy()
+    ends[moves] = head[last]
+    paths.require_none(ends != sink, "the path does not end at the demand's sink")
+    if not network.through.all():
+        barred = ~network.through[tail]
+        barred[start] = False
+        paths.require_steps(barred, "edge {} leaves a node that flow may not pass")

@@ -1,0 +1,66 @@
+"""Independent truth: seeded random instances, and their optima from HiGHS on the edge formulation."""
+
+import numpy as np
+from scipy.optimize import linprog
+
+
+def random_tables(seed, *, nodes=12, pairs=14, load=1.0, uncapped=False, plain=False):
+    """A ring with chords. Unless `plain`, it has every kind of edge and node that pairs may meet."""
+    rng = np.random.default_rng(seed)
+    ring, chords = np.arange(nodes), rng.integers(nodes, size=(2, 2 * nodes))
+    tail = np.concatenate([ring, np.roll(ring, 1), chords[0]])
+    head = np.concatenate([np.roll(ring, 1), ring, chords[1]])
+    count = len(tail)
+    edges = {"tail": tail, "head": head, "capacity": rng.uniform(4, 16, count), "cost": rng.uniform(1, 9, count)}
+    source, sink = rng.integers(nodes, size=(2, pairs))
+    demands = {"source": source, "sink": sink, "demand": load * rng.uniform(1, 6, pairs)}
+    tables = {"edges": edges, "demands": demands}
+    if not plain:
+        kind = rng.random(count)
+        edges["capacity"][(kind < 0.1) & (np.arange(count) >= 2 * nodes)] = 0
+        edges["capacity"][kind > 0.92] = np.inf
+        edges["cost"][rng.random(count) < 0.15] = 0
+        edges["undirected"] = rng.random(count) < 0.2
+        demands["demand"][0] = 0
+        demands["value"] = rng.choice([0, 1, 1, 2, 3.5], pairs)
+        tables["nodes"] = {"node": ring, "through": ring != rng.integers(nodes)}
+    if uncapped:
+        demands["demand"][(rng.random(pairs) < 0.25) & (source != sink)] = np.inf
+    return tables
+
+
+def optimum(tables, problem):
+    """The optimal objective, or "infeasible" or "unbounded". Nodes must be numbered from 0."""
+    edges, demands = tables["edges"], tables["demands"]
+    capacity, amount = np.asarray(edges["capacity"], float), np.asarray(demands["demand"], float)
+    both = np.flatnonzero(edges.get("undirected", []))
+    edge = np.concatenate([np.arange(len(capacity)), both])
+    tail = np.concatenate([edges["tail"], np.asarray(edges["head"])[both]])
+    head = np.concatenate([edges["head"], np.asarray(edges["tail"])[both]])
+    nodes, arcs, pairs = max(tail.max(), head.max()) + 1, len(edge), len(amount)
+    through = np.asarray(tables["nodes"]["through"]) if "nodes" in tables else np.ones(nodes, bool)
+
+    # Variables: each pair's flow on each arc, each pair's routed amount, and the congestion.
+    identity = np.eye(nodes)
+    sent = np.zeros((pairs * nodes, pairs + 1))
+    for pair, (source, sink) in enumerate(zip(demands["source"], demands["sink"], strict=True)):
+        sent[pair * nodes : (pair + 1) * nodes, pair] = identity[sink] - identity[source]
+    balance = np.hstack([np.kron(np.eye(pairs), identity[:, tail] - identity[:, head]), sent])
+    limited = np.flatnonzero(np.isfinite(capacity))
+    use = np.tile(limited[:, None] == edge, pairs)
+    shared = np.hstack([use, np.zeros((len(limited), pairs)), -capacity[limited, None]])
+    may_leave = through[tail] | (tail == np.asarray(demands["source"])[:, None])
+    upper = np.concatenate([np.where(may_leave.ravel(), np.inf, 0), amount, [1]])
+    lower = np.concatenate([np.zeros(pairs * arcs), amount, [1]])
+    cost = np.zeros(len(upper))
+    if problem == "min-cost":
+        cost[: pairs * arcs] = np.tile(np.asarray(edges["cost"])[edge], pairs)
+    elif problem == "concurrent":
+        cost[-1], lower[-1], upper[-1] = 1, 0, np.inf
+    else:
+        cost[pairs * arcs : -1], lower[pairs * arcs : -1] = (-np.asarray(demands.get("value", np.ones(pairs))), 0)
+    bounds = np.column_stack([lower, upper])
+    answer = linprog(cost, shared, np.zeros(len(shared)), balance, np.zeros(len(balance)), bounds)
+    if answer.status != 0:
+        return "unbounded" if problem == "max-flow" else "infeasible"
+    return abs(answer.fun)
