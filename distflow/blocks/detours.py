@@ -1,0 +1,168 @@
+"""Balancing: moves each pair's flow among its paths until they cost the same at the live prices.
+
+A detour is a path seen as its difference from the pair's heaviest path, the main one: the limited edges
+that it adds and those that it drops. That is far shorter than the path. In max-flow, rejecting demand is a
+detour too, which drops every edge and costs the pair's value.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distflow.blocks.compiler import lean
+from distflow.blocks.path_store import Paths
+from distflow.model.arrays import Flags, Floats, Ints
+from distflow.model.graph import Indices, Pairs
+
+_PLENTY = 1e200
+"""Stands for the rejected demand of an uncapped pair; inf would make NaN."""
+
+
+class Detours(NamedTuple):
+    """Detour j adds edges[bounds[2j] : bounds[2j + 1]] and drops those from there to bounds[2j + 2]."""
+
+    bounds: Ints
+    edges: Indices
+    cost: Floats
+    """Per unit, less that of the main path."""
+    main: Indices
+    """Where in `flow` its main path is."""
+    flow: Floats
+    """The detours' flows, then those of the main paths."""
+    path: Ints
+    """The path to which each entry of `flow` belongs; -1 for rejected demand."""
+
+
+def find_detours(paths: Paths, pairs: Pairs, chosen: Ints, cost: Floats, limited: Flags, may_reject: bool) -> Detours:
+    """The detours of the chosen pairs, laid out in the order given."""
+    count, room = _measure(paths, chosen, may_reject)
+    detours = Detours(
+        bounds=np.zeros(2 * count + 1, dtype=np.int64),
+        edges=np.empty(room + 1, dtype=np.uint32),
+        cost=np.empty(count),
+        main=np.empty(count, dtype=np.uint32),
+        flow=np.empty(count + len(chosen)),
+        path=np.empty(count + len(chosen), dtype=np.int64),
+    )
+    _find(paths, pairs, chosen, cost, limited, may_reject, detours, np.zeros(len(cost), dtype=np.uint32))
+    return detours
+
+
+@lean
+def _measure(paths: Paths, chosen: Ints, may_reject: bool) -> tuple[int, int]:
+    count = room = 0
+    for pair in chosen:
+        hops = paths.hops[paths.first[pair] : paths.first[pair + 1]]
+        longest = 0
+        for own in hops:
+            longest, room = max(longest, own), room + own
+        count, room = count + len(hops) - 1 + may_reject, room + len(hops) * longest
+    return count, room
+
+
+@lean
+def _find(
+    paths: Paths,
+    pairs: Pairs,
+    chosen: Ints,
+    cost: Floats,
+    limited: Flags,
+    may_reject: bool,
+    detours: Detours,
+    mark: Indices,
+) -> None:
+    count = end = 0
+    for index in range(len(chosen)):
+        pair, slot = chosen[index], len(detours.cost) + index
+        main, routed = paths.first[pair], 0.0
+        for path in range(paths.first[pair], paths.first[pair + 1]):
+            routed += paths.flow[path]
+            if paths.flow[path] > paths.flow[main]:
+                main = path
+        detours.flow[slot], detours.path[slot] = paths.flow[main], main
+        trunk = paths.edges[paths.start[main] : paths.start[main] + paths.hops[main]]
+        for path in range(paths.first[pair], paths.first[pair + 1]):
+            if path != main:
+                own, extra = paths.edges[paths.start[path] : paths.start[path] + paths.hops[path]], 0.0
+                detours.flow[count], detours.path[count] = paths.flow[path], path
+            elif may_reject:
+                own, extra = trunk[:0], pairs.value[pair]
+                detours.flow[count], detours.path[count] = min(max(pairs.amount[pair] - routed, 0.0), _PLENTY), -1
+            else:
+                continue
+            shared, lead, trail = min(len(own), len(trunk)), 0, 0
+            while lead < shared and own[lead] == trunk[lead]:
+                lead += 1
+            while lead + trail < shared and own[len(own) - 1 - trail] == trunk[len(trunk) - 1 - trail]:
+                trail += 1
+            dropped, on_trunk = trunk[lead : len(trunk) - trail], count + 1
+            for edge in dropped:
+                mark[edge] = on_trunk
+                extra -= cost[edge]
+            for edge in own[lead : len(own) - trail]:
+                detours.edges[end] = edge
+                end += limited[edge] & (mark[edge] != on_trunk)
+                mark[edge] = 0
+                extra += cost[edge]
+            detours.bounds[2 * count + 1] = end
+            for edge in dropped:
+                detours.edges[end] = edge
+                end += limited[edge] & (mark[edge] == on_trunk)
+            detours.bounds[2 * count + 2], detours.cost[count], detours.main[count] = end, extra, slot
+            count += 1
+
+
+@lean
+def sweep_detours(detours: Detours, pressure: Floats, stiffness: Floats) -> float:
+    """One Newton step along each detour. Returns the change in cost.
+
+    An edge's price is max(0, pressure), and its pressure rises by `stiffness` for each unit of load.
+    """
+    bounds, edges, cost, main, flow, _ = detours
+    spent = 0.0
+    for detour in range(len(cost)):
+        added = edges[bounds[2 * detour] : bounds[2 * detour + 1]]
+        dropped = edges[bounds[2 * detour + 1] : bounds[2 * detour + 2]]
+        slope = cost[detour] + _toll(added, pressure) - _toll(dropped, pressure)
+        if slope < 0:
+            rising, falling, giver, taker, sign = added, dropped, np.int64(main[detour]), detour, 1.0
+        else:
+            rising, falling, giver, taker, sign = dropped, added, detour, np.int64(main[detour]), -1.0
+        if slope == 0 or flow[giver] <= 0:
+            continue
+        step = _step(rising, falling, pressure, stiffness, abs(slope), flow[giver])
+        flow[giver] -= step
+        flow[taker] += step
+        spent += sign * step * cost[detour]
+        for edge in rising:
+            pressure[edge] += stiffness[edge] * step
+        for edge in falling:
+            pressure[edge] -= stiffness[edge] * step
+    return spent
+
+
+@lean
+def _toll(edges: Indices, pressure: Floats) -> float:
+    toll = 0.0
+    for edge in edges:
+        toll += max(pressure[edge], 0.0)
+    return toll
+
+
+@lean
+def _step(rising: Indices, falling: Indices, pressure: Floats, stiffness: Floats, saving: float, most: float) -> float:
+    """The step that uses up the saving, allowing for the edges that it would make priced."""
+    curvature = 0.0
+    for edge in falling:
+        curvature += stiffness[edge] * (pressure[edge] > 0)
+    for edge in rising:
+        curvature += stiffness[edge] * (pressure[edge] > 0)
+    step, before = min(saving / curvature, most), -1
+    while True:
+        slack, steeper, entering = 0.0, 0.0, 0
+        for edge in rising:
+            if (pressure[edge] <= 0) & (pressure[edge] + stiffness[edge] * step > 0):
+                slack, steeper, entering = slack - pressure[edge], steeper + stiffness[edge], entering + 1
+        if entering in (0, before):
+            return step
+        step, before = min((saving + slack) / (curvature + steeper), step), entering

@@ -1,0 +1,80 @@
+"""The shard of the method of multipliers: pairs that each hold a few paths."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distflow.blocks.detours import find_detours, sweep_detours
+from distflow.blocks.pair_shard import PairShard
+from distflow.blocks.path_flows import PathFlows
+from distflow.blocks.path_store import export_paths, no_paths, owners, price_paths, trimmed
+from distflow.blocks.search import Routes
+from distflow.model.arrays import Flags, Floats
+from distflow.model.certificate import Reach, reach_of
+from distflow.model.graph import Pairs
+
+
+class Pricing(NamedTuple):
+    load: Floats
+    reach: Reach
+    regret: float
+    """What the flow pays at these lengths, less what the best choices would."""
+
+
+class Move(NamedTuple):
+    """A change of flow that a shard proposes. The coordinator answers with the share of it to take."""
+
+    load: Floats
+    cost: float
+
+
+class PathShard(PairShard):
+    def __init__(
+        self, routes: Routes, pairs: Pairs, cost: Floats, limited: Flags, may_reject: bool, seed: tuple[int, int]
+    ) -> None:
+        super().__init__(routes, pairs, len(cost))
+        self.cost, self.limited, self.may_reject = cost.copy(), limited.copy(), may_reject
+        self.random = np.random.default_rng(seed)
+        self.paths = self.offered = self.best = no_paths(len(pairs.sink))
+        self.used = 0
+        self.detours = find_detours(self.paths, pairs, np.zeros(0, dtype=np.int64), self.cost, self.limited, may_reject)
+        self.settled = self.detours.flow.copy()
+
+    def price(self, length: Floats, share: float) -> Pricing:
+        """Take that share of the last move, renew the paths at these lengths, and offer the flow."""
+        self._settle(share)
+        flow, real = self.paths.flow.copy(), self.detours.path >= 0
+        flow[self.detours.path[real]] = self.detours.flow[real]
+        old = self.paths._replace(flow=flow)
+        self.paths, self.used, found = price_paths(self.search, self.pairs, old, self.used, length, self.may_reject)
+        self.offered = self.paths
+        chosen = self.random.permutation(np.flatnonzero(found.undecided))
+        self.detours = find_detours(self.paths, self.pairs, chosen, self.cost, self.limited, self.may_reject)
+        self.settled = self.detours.flow.copy()
+        return Pricing(found.load, reach_of(self.pairs, found.distance), float(found.regret[0]))
+
+    def balance(self, pressure: Floats, stiffness: Floats, sweeps: int, share: float) -> Move:
+        """Take that share of the last move, and propose the next as if no other shard moved."""
+        self._settle(share)
+        own = pressure.copy()
+        cost = sum(sweep_detours(self.detours, own, stiffness) for _ in range(sweeps))
+        return Move((own - pressure) / stiffness, cost)
+
+    def trim(self, share: Floats) -> float:
+        """Offer the flow with each path cut to the least share on its edges. Returns its value."""
+        self.offered = self.paths._replace(flow=trimmed(self.paths, share))
+        return float((self.offered.flow * self.pairs.value[owners(self.paths)]).sum())
+
+    def keep(self) -> None:
+        """The flow on offer is the best so far."""
+        self.best = self.offered
+
+    def path_flows(self) -> PathFlows:
+        return export_paths(self.best, self.pairs.row)
+
+    def _settle(self, share: float) -> None:
+        flow = self.detours.flow
+        if share != 1:
+            flow *= share
+            flow += (1 - share) * self.settled
+        self.settled[:] = flow
