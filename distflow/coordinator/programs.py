@@ -1,0 +1,180 @@
+"""What all methods for programs share: the best feasible point and proof so far, and the conclusion."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from distflow.coordinator.run import Conclusion, Job, Round, Run
+from distflow.model.arrays import Flags, Floats
+from distflow.model.ids import Ids
+from distflow.model.program import Program, parse_program
+from distflow.model.result import with_columns
+from distflow.model.standard_form import StandardForm, standard_form
+from distflow.model.table import Table
+from distflow.runtime.pool import Pool, total
+
+_NAMED = 5
+_MET = 1 - 1e-12
+"""The activity that meets a covering row, but for rounding."""
+_MARGIN = 1e-13
+"""Keeps rounding from tipping a repaired price over a column's cost."""
+
+
+def unless_settled(job: Job, run: Callable[[Job, StandardForm], Run]) -> Run:
+    """The run, unless the program is infeasible, unbounded, or leaves nothing to choose."""
+    form = standard_form(parse_program(job.model, job.settings.problem))
+    return run(job, form) if len(form.kept) else _Settled(form)
+
+
+class Incumbent:
+    """The best of what a method offers, over a pool of `ColumnShard`s. All is in the standard form's terms."""
+
+    def __init__(self, form: StandardForm, pool: Pool) -> None:
+        self._form, self._pool, self._offset = form, pool, form.offset
+        self._sense = -1 if form.program.problem == "packing" else 1
+        self._any_capped = bool(form.columns.capped.any())
+        self.objective, self.bound = self._sense * math.inf, -self._sense * math.inf
+        self.cover_price, self.pack_price = np.zeros(len(form.cover_rows)), np.zeros(len(form.pack_rows))
+
+    def offer_point(self) -> float:
+        """Make the shards' point feasible, whatever its scale. Returns the objective of that."""
+        pool = self._pool
+        cover, pack, weight = zip(*pool.call("rescale", total(pool.call("begin_repair"))), strict=True)
+        for widely in (False, True):
+            covered = total(cover)
+            if (covered >= _MET).all():
+                break
+            room = np.maximum(total(pool.call("aim", widely)), 1e-300)
+            share = np.where(covered >= _MET, 0.0, np.minimum(1 - covered, room) / room)
+            cover, pack, weight = zip(*pool.call("top_up", share), strict=True)
+        objective = float(total(pack).max() if self._form.program.problem == "mixed" else self._offset + sum(weight))
+        if self._sense * objective < self._sense * self.objective:
+            self.objective = objective
+            pool.call("keep")
+        return objective
+
+    def offer_prices(self, cover_price: Floats, pack_price: Floats) -> float:
+        """Make prices ≥ 0 a solution of the dual. Returns the bound that it proves.
+
+        They should be on the scale of the LP's dual. In mixed, only the two vectors' common scale is free.
+        The bound is at least as good as the Lagrangian one over 0 ≤ x ≤ cap.
+        """
+        if self._sense < 0:
+            shares, additions = zip(*self._pool.call("underpayment", pack_price), strict=True)
+            share, added = np.max(shares, axis=0), np.max(additions, axis=0)
+            if np.isfinite(share).all() and (share * pack_price).sum() < added.sum():
+                added = share * pack_price
+            pack_price = (pack_price + added) * (1 + _MARGIN)
+        else:
+            if len(pack_price):
+                if not (worth := pack_price.sum()) > 0:
+                    return 0.0
+                cover_price, pack_price = cover_price / worth, pack_price / worth
+            share = np.max(self._pool.call("overpayment", cover_price, pack_price), axis=0)
+            cover_price = cover_price * np.maximum(1 - _MARGIN - share, 0)
+        surplus = sum(self._pool.call("surplus", cover_price, pack_price)) if self._any_capped else 0.0
+        bound = float(self._offset + pack_price.sum() + surplus if self._sense < 0 else cover_price.sum() - surplus)
+        if self._sense * bound > self._sense * self.bound:
+            self.bound, self.cover_price, self.pack_price = bound, cover_price, pack_price
+        return bound
+
+    def round(self) -> Round:
+        return Round(self.objective, self.bound)
+
+    def conclude(self) -> Conclusion:
+        if math.isinf(self.objective):
+            self.offer_point()
+        if math.isinf(self.bound):
+            self.offer_prices(self.cover_price, self.pack_price)
+        return _conclude(self._form, np.concatenate(self._pool.call("best")), self.cover_price, self.pack_price)
+
+
+def earlier_solution(job: Job, form: StandardForm) -> tuple[Floats, Floats, Floats] | None:
+    """x, covering prices and packing prices of the result to start from. Rows and columns are matched by id."""
+    if job.earlier is None:
+        return None
+    program, tables = form.program, job.earlier.tables
+    if job.earlier.summary.get("problem") != program.problem or job.earlier.summary.get("objective") is None:
+        job.notify(f"The earlier result is no solution of {program.problem}: starting cold.")
+        return None
+    x = _matched(program.columns, tables["columns"], "column", "x")
+    price = second = _matched(program.rows, tables["rows"], "row", "price")
+    if "at_most_price" in tables["rows"].column_names:
+        second = _matched(program.rows, tables["rows"], "row", "at_most_price")
+    pack_price = second[form.pack_rows] * program.at_most[form.pack_rows]
+    return np.minimum(x[form.kept], form.columns.cap), price[form.cover_rows] * form.need, pack_price
+
+
+def _matched(ids: Ids, table: pa.Table, key: str, column: str) -> Floats:
+    earlier = Table(table, f"the earlier result's {key}s")
+    place, values = ids.find(earlier.ids(key)), np.zeros(len(ids))
+    values[place[place >= 0]] = np.nan_to_num(earlier.numbers(column), posinf=0).clip(0)[place >= 0]
+    return values
+
+
+def _conclude(form: StandardForm, kept_x: Floats, cover_price: Floats, pack_price: Floats) -> Conclusion:
+    """Return to the program's own terms, and compute every figure afresh from x and the prices."""
+    program, x = form.program, form.fixed.copy()
+    x[form.kept] = kept_x
+    reward, toll = np.zeros(len(program.rows)), np.zeros(len(program.rows))
+    reward[form.cover_rows] = cover_price / form.need
+    toll[form.pack_rows] = pack_price / program.at_most[form.pack_rows]
+    reward[form.uncoverable] = 1 / program.at_least[form.uncoverable]
+    _price_closed_rows(program, reward, toll)
+
+    activity, needy, limited = program.matrix @ x, program.needy, program.limited
+    rows = {"activity": activity, "price": np.where(needy, reward, toll)}
+    if (needy & np.isfinite(program.at_most)).any():
+        rows["at_most_price"] = toll
+    tables = {"columns": with_columns(program.column_table, x=x), "rows": with_columns(program.row_table, **rows)}
+    conclusion = partial(Conclusion, "program", tables)
+    if form.uncoverable.any():
+        cause = "No x within its bounds covers " + _names(program.rows, form.uncoverable, "row")
+        return conclusion(proves="infeasible", message=cause)
+    if form.unlimited.any():
+        return conclusion(
+            proves="unbounded", message="Nothing limits " + _names(program.columns, form.unlimited, "column")
+        )
+
+    bounded = np.isfinite(program.upper)
+    surplus = float(program.upper[bounded] @ _gain(program, reward, toll)[bounded]) if bounded.any() else 0.0
+    congestion = float((activity[limited] / program.at_most[limited]).max(initial=0.0))
+    if program.problem == "packing":
+        bound = float(toll[limited] @ program.at_most[limited]) + surplus
+        return conclusion(float(program.weight @ x), bound, max(congestion - 1, 0.0))
+    objective = congestion if program.problem == "mixed" else float(program.weight @ x)
+    shortfall = float((1 - activity[needy] / program.at_least[needy]).max(initial=0.0))
+    return conclusion(objective, float(reward @ program.at_least) - surplus, shortfall)
+
+
+def _gain(program: Program, reward: Floats, toll: Floats) -> Floats:
+    """What a unit of each column gains at the prices, if anything."""
+    own = program.weight if program.problem == "packing" else -program.weight
+    return np.maximum(own + program.matrix.T @ (reward - toll), 0)
+
+
+def _price_closed_rows(program: Program, reward: Floats, toll: Floats) -> None:
+    """A row with `at_most` 0 costs the bound nothing, so it is priced until none of its columns gains."""
+    if (closed := np.flatnonzero(program.at_most == 0)).size:
+        entries = program.matrix[closed, :].tocoo()
+        np.maximum.at(toll, closed[entries.row], 2 * _gain(program, reward, toll)[entries.col] / entries.data)
+
+
+def _names(ids: Ids, which: Flags, noun: str) -> str:
+    places = np.flatnonzero(which)
+    more = f" and {len(places) - _NAMED:,} more" if len(places) > _NAMED else ""
+    return f"{noun}{'s' * (len(places) > 1)} {', '.join(repr(ids.name(place)) for place in places[:_NAMED])}{more}."
+
+
+class _Settled:
+    def __init__(self, form: StandardForm) -> None:
+        self._conclusion = _conclude(form, np.empty(0), np.empty(0), np.empty(0))
+
+    def rounds(self) -> Iterator[Round]:
+        yield Round(self._conclusion.objective, self._conclusion.bound)
+
+    def conclude(self) -> Conclusion:
+        return self._conclusion

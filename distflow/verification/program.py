@@ -1,0 +1,110 @@
+"""The checks of a packing, covering or mixed result. They use the matrix as given, with no presolve."""
+
+import numpy as np
+
+from distflow.model.errors import InputError
+from distflow.model.model import Model
+from distflow.model.program import Program, parse_program
+from distflow.model.result import Record
+from distflow.model.settings import CAPACITY_TOLERANCE
+from distflow.verification.checks import (
+    ROUNDING,
+    Check,
+    check_figures,
+    differ,
+    quantities,
+    require,
+    require_none,
+    require_stated,
+    result_table,
+)
+
+
+def checks(model: Model, record: Record) -> list[Check]:
+    problem, status = record.summary["problem"], record.summary["status"]
+    if problem not in ("packing", "covering", "mixed"):
+        raise InputError(f"summary.json: {problem} is not a problem on a matrix")
+    audit = _Audit(parse_program(model, problem), record)
+    tables = Check("the tables match the instance", audit.tables)
+    if status == "infeasible":
+        return [tables, Check("the prices prove that the instance is infeasible", audit.infeasible)]
+    if status == "unbounded":
+        return [tables, Check("a column of value has no limit", audit.unbounded)]
+    return [
+        tables,
+        Check("x is within its bounds and meets every row", audit.point),
+        Check("the prices solve the dual", audit.prices),
+        Check("x and the prices prove the stated objective, bound and status", audit.figures),
+    ]
+
+
+class _Audit:
+    def __init__(self, program: Program, record: Record) -> None:
+        self.program, self.record = program, record
+
+    def tables(self) -> None:
+        program = self.program
+        self.rows = result_table(self.record, "rows", len(program.rows))
+        columns = result_table(self.record, "columns", len(program.columns))
+        for table, key, ids in ((self.rows, "row", program.rows), (columns, "column", program.columns)):
+            table.refuse(ids.find(table.ids(key)) != np.arange(len(ids)), key, "{} is not the instance's")
+        self.x, price = quantities(columns, "x"), quantities(self.rows, "price")
+        self.reward, self.toll = price * program.needy, price * ~program.needy
+        if (both := program.needy & np.isfinite(program.at_most)).any():
+            self.toll[both] = quantities(self.rows, "at_most_price")[both]
+        self.rows.refuse(np.isinf(program.at_most) & (self.toll > 0), "price", "a row with no bound has a price")
+        self.earned, self.paid = program.matrix.T @ self.reward, program.matrix.T @ self.toll
+
+    def point(self) -> None:
+        program, x = self.program, self.x
+        row, column = program.rows.name, program.columns.name
+        require_none(
+            x > program.upper, lambda j: f"column {column(j)!r} has x {x[j]:.12g}, above {program.upper[j]:.12g}"
+        )
+        activity = self.activity = program.matrix @ x
+        at_most = np.where(program.limited, np.inf, program.at_most) if program.problem == "mixed" else program.at_most
+        with np.errstate(divide="ignore", invalid="ignore"):
+            miss = np.fmax(1 - activity / program.at_least, activity / at_most - 1)
+        require_none(
+            miss > CAPACITY_TOLERANCE,
+            lambda i: (
+                f"row {row(i)!r} has activity {activity[i]:.12g}, not {program.at_least[i]:.12g} to {at_most[i]:.12g}"
+            ),
+        )
+        self.rows.refuse(differ(self.rows.numbers("activity"), activity), "activity", "{} is not what x gives")
+        require_stated(self.record, "max_overload", float(np.nanmax(miss, initial=0.0)), 1e-12)
+
+    def prices(self) -> None:
+        program, packing = self.program, self.program.problem == "packing"
+        earned, paid = self.earned + program.weight * packing, self.paid + program.weight * (not packing)
+        bounded = np.isfinite(program.upper)
+        require_none(
+            ~bounded & (earned > paid * (1 + ROUNDING)),
+            lambda j: (
+                f"column {program.columns.name(j)!r} has no upper bound, and earns {earned[j]:.12g} for {paid[j]:.12g}"
+            ),
+        )
+        self.surplus = float(program.upper[bounded] @ np.maximum(earned - paid, 0)[bounded])
+        self.worth = float(self.toll[program.limited] @ program.at_most[program.limited])
+        if program.problem == "mixed":
+            require(self.worth <= 1 + ROUNDING, f"Σ price·at_most is {self.worth:.12g}, above 1")
+
+    def figures(self) -> None:
+        program, limited = self.program, self.program.limited
+        objective, demanded = float(program.weight @ self.x), float(self.reward @ program.at_least)
+        if program.problem == "mixed":
+            objective = float((self.activity[limited] / program.at_most[limited]).max(initial=0.0))
+        bound = self.worth + self.surplus if program.problem == "packing" else demanded - self.surplus
+        check_figures(self.record, objective, bound, 1e-12 * demanded)
+
+    def infeasible(self) -> None:
+        """Only a row with `at_most` 0 is a hard limit in mixed, and packing always has x = 0."""
+        program = self.program
+        gain = self.earned - program.matrix.T @ (self.toll * (program.at_most == 0))
+        offered, demanded = float(gain[gain > 0] @ program.upper[gain > 0]), float(self.reward @ program.at_least)
+        require(demanded > offered, f"at these prices the rows ask for {demanded:.12g} and x can give {offered:.12g}")
+
+    def unbounded(self) -> None:
+        program = self.program
+        endless = (program.weight > 0) & np.isinf(program.upper) & ~program.touching(np.isfinite(program.at_most))
+        require(program.problem == "packing" and endless.any(), "a row or an upper bound limits every column of value")
