@@ -1,0 +1,190 @@
+"""Moves weight among each block's columns, to lower their cost plus a convex penalty on the rows' loads."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from distflow.blocks.columns import Columns
+from distflow.blocks.compiler import lean
+from distflow.model.arrays import Floats, Ints
+from distflow.model.graph import Indices
+
+FLOOR = -30.0
+"""Below this exponent a price counts as 0, which spares most rows an exponential."""
+
+RISE = 8.0
+"""How far one step may lift an exponent above 0. Keeps the line search clear of overflow."""
+
+SLOPE_LEFT = 0.02
+"""A line search ends when this share of the first slope is left. Less costs more exponentials per step."""
+
+_TIE = 1e-13
+_SEARCH_STEPS = 30
+
+
+class Penalty(NamedTuple):
+    """How prices follow loads. A row's `level` rises by `rate` for each unit of load.
+
+    Its price is scale·exp(level) if `exponential`, and otherwise scale·max(0, level).
+    """
+
+    exponential: bool
+    cost_weight: float
+    """1 where the columns' costs count, and 0 where only the rows do."""
+    level: Floats
+    rate: Floats
+    scale: Floats
+
+    def price(self) -> Floats:
+        if self.exponential:
+            return self.scale * np.exp(np.maximum(self.level, FLOOR)) * (self.level > FLOOR)
+        return self.scale * np.maximum(self.level, 0.0)
+
+
+class Ledger(NamedTuple):
+    """What balancing keeps up to date, and its scratch."""
+
+    price: Floats
+    load: Floats
+    cost: Floats
+    """One number."""
+    row: Indices
+    change: Floats
+    felt: Indices
+    toll: Floats
+
+
+def new_ledger(rows: int, width: int) -> Ledger:
+    row, felt = np.zeros((2, rows + 1), dtype=np.uint32)
+    return Ledger(np.zeros(rows), np.zeros(rows), np.zeros(1), row, np.zeros(rows + 1), felt, np.zeros(width))
+
+
+@lean
+def balance(columns: Columns, penalty: Penalty, ledger: Ledger, blocks: Ints, steps: int) -> None:
+    """Each step moves weight to a block's cheapest column. Levels, prices and loads follow at once."""
+    for block in blocks:
+        for _ in range(steps if columns.count[block] > 1 else 0):
+            giver, taker = _choose(columns, penalty, ledger, block)
+            if giver == taker:
+                break
+            size = _difference(columns, ledger, giver, taker)
+            dearer = columns.cost[taker] - columns.cost[giver]
+            step = _search(penalty, ledger, size, penalty.cost_weight * dearer, columns.weight[giver])
+            columns.weight[giver] -= step
+            columns.weight[taker] += step
+            ledger.cost[0] += step * dearer
+            for entry in range(size):
+                row, moved = ledger.row[entry], step * ledger.change[entry]
+                ledger.load[row] += moved
+                penalty.level[row] += penalty.rate[row] * moved
+                ledger.price[row] = penalty.scale[row] * _curve(penalty.exponential, penalty.level[row])
+            if columns.count[block] == 2:
+                break
+
+
+@lean
+def _curve(exponential: bool, level: float) -> float:
+    if exponential:
+        return math.exp(level) if level > FLOOR else 0.0
+    return max(level, 0.0)
+
+
+@lean
+def _choose(columns: Columns, penalty: Penalty, ledger: Ledger, block: int) -> tuple[int, int]:
+    """The slot to take weight from, and the cheapest. An empty column loses a tie, so copies gain nothing."""
+    base, toll, price = block * columns.width, ledger.toll, ledger.price
+    cheapest = 0
+    for column in range(columns.count[block]):
+        start, size = columns.start[base + column], columns.shared[base + column]
+        row, use = columns.place[start : start + size], columns.value[start : start + size]
+        a = b = c = d = 0.0  # Four sums, as one would wait for each addition.
+        for quad in range(size >> 2):
+            entry = 4 * quad
+            a += price[row[entry]] * use[entry]
+            b += price[row[entry + 1]] * use[entry + 1]
+            c += price[row[entry + 2]] * use[entry + 2]
+            d += price[row[entry + 3]] * use[entry + 3]
+        for entry in range(size & ~3, size):
+            a += price[row[entry]] * use[entry]
+        toll[column] = a + b + c + d + penalty.cost_weight * columns.cost[base + column]
+        if columns.weight[base + column] == 0:
+            toll[column] += _TIE * abs(toll[column])
+        if toll[column] < toll[cheapest]:
+            cheapest = column
+    giver, most = cheapest, 0.0
+    for column in range(columns.count[block]):
+        promise = (toll[column] - toll[cheapest]) * math.sqrt(columns.weight[base + column])
+        if promise > most:
+            giver, most = column, promise
+    return base + giver, base + cheapest
+
+
+@lean
+def _difference(columns: Columns, ledger: Ledger, giver: int, taker: int) -> int:
+    """List the rows that the two use differently, with the taker's use less the giver's. Returns how many."""
+    dense, size = columns.dense, np.uint64(0)
+    start, end = columns.start[giver], columns.start[giver] + columns.shared[giver]
+    given, given_use = columns.place[start:end], columns.value[start:end]
+    start, end = columns.start[taker], columns.start[taker] + columns.shared[taker]
+    taken, taken_use = columns.place[start:end], columns.value[start:end]
+    for entry in range(len(given)):
+        dense[given[entry]] = given_use[entry]
+    for entry in range(len(taken)):
+        row = taken[entry]
+        change = taken_use[entry] - dense[row]
+        ledger.row[size], ledger.change[size], dense[row] = row, change, 0.0
+        size += np.uint64(abs(change) > 2e-15 * abs(taken_use[entry]))
+    for row in given:
+        change = -dense[row]
+        ledger.row[size], ledger.change[size], dense[row] = row, change, 0.0
+        size += np.uint64(change != 0)
+    return np.int64(size)  # type: ignore[return-value]
+
+
+@lean
+def _search(penalty: Penalty, ledger: Ledger, size: int, dearer: float, most: float) -> float:
+    """The step, up to `most`, at which the slope is 0, by safeguarded Newton.
+
+    For exponential prices it works on log(rising part / falling part) of the slope, which is nearly linear.
+    """
+    level, rate, exponential = penalty.level, penalty.rate, penalty.exponential
+    for entry in range(size if exponential else 0):
+        row = ledger.row[entry]
+        speed, room = rate[row] * ledger.change[entry], RISE + max(-level[row], 0.0)
+        if speed * most > room:
+            most = room / speed
+    felt, floor = 0, FLOOR if exponential else 0.0
+    for entry in range(size):
+        row = ledger.row[entry]
+        ledger.felt[felt] = entry
+        felt += level[row] + most * rate[row] * max(ledger.change[entry], 0.0) > floor
+
+    low, high, step, first_slope, bracketed = 0.0, most, 0.0, 0.0, False
+    for attempt in range(_SEARCH_STEPS):
+        rising, falling, rising_bend, falling_bend = max(dearer, 0.0), max(-dearer, 0.0), 0.0, 0.0
+        for entry in ledger.felt[:felt]:
+            row, change = ledger.row[entry], ledger.change[entry]
+            speed, price = rate[row] * change, ledger.price[row]
+            if attempt:
+                price = penalty.scale[row] * _curve(exponential, level[row] + step * speed)
+            bend = speed * (price if exponential else penalty.scale[row] * (price > 0))
+            up, down = max(change, 0.0), min(change, 0.0)
+            rising, rising_bend = rising + up * price, rising_bend + up * bend
+            falling, falling_bend = falling - down * price, falling_bend + down * bend
+        slope = rising - falling
+        if attempt == 0:
+            first_slope = slope
+        if first_slope >= 0 or abs(slope) <= -SLOPE_LEFT * first_slope or (slope < 0 and step == most):
+            return step
+        if slope < 0:
+            low = step
+        else:
+            high, bracketed = step, True
+        if exponential:
+            step -= math.log(rising / falling) / (rising_bend / rising + falling_bend / falling)
+        else:
+            step -= slope / (rising_bend + falling_bend)
+        if not low < step < high:
+            step = (low + high) / 2 if bracketed else high
+    return low

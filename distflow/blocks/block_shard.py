@@ -1,0 +1,117 @@
+"""The shard that the coordinators over shared rows talk to. A kind of block only has to supply `generate`."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from distflow.blocks.balance import Penalty, balance, new_ledger
+from distflow.blocks.columns import Offers, mix, mix_all, new_columns, with_offers
+from distflow.model.arrays import Floats, Ints
+from distflow.model.settings import Settings
+
+WIDTH = 12
+"""Columns per block. More of them need fewer rounds, and make each step dearer."""
+
+STEPS = 2
+"""Steps per visit to a block. Later ones gain less, but find its columns in the cache."""
+
+
+class Usage(NamedTuple):
+    """What some blocks' solutions put on the shared rows, and what they cost."""
+
+    load: Floats
+    cost: float
+
+
+class BlockShard(ABC):
+    """`private` is how many indices past the rows a column may use. `batch` blocks are priced at a time.
+
+    In theory mode a block holds its solution and one new point, and is priced alone.
+    """
+
+    def __init__(
+        self,
+        blocks: int,
+        rows: int,
+        settings: Settings,
+        number: int,
+        *,
+        private: int = 0,
+        width: int = WIDTH,
+        batch: int = 1,
+    ) -> None:
+        self.blocks, self.rows = blocks, rows
+        self._theory, self._shuffled = settings.theory, settings.order != "round-robin"
+        self._batch, width = (1, 2) if settings.theory else (batch, width)
+        self.columns = new_columns(blocks, width, rows, private)
+        self._ledger = new_ledger(rows, width)
+        self._random = np.random.default_rng([settings.seed, number])
+
+    @abstractmethod
+    def generate(self, price: Floats, cost_weight: float, begin: int, end: int) -> Offers:
+        """For each of blocks begin..end, the point with the least cost_weight·cost + price·use."""
+
+    def begin(self, price: Floats, cost_weight: float) -> Usage:
+        """Put each block at its best point."""
+        for begin in range(0, self.blocks, self._batch):
+            self._keep(self.generate(price, cost_weight, begin, min(begin + self._batch, self.blocks)))
+        return self.usage()
+
+    def least(self, price: Floats, cost_weight: float) -> float:
+        """The sum of the blocks' minima at these prices, from which every bound follows. Keeps the points."""
+        offers = self.generate(price, cost_weight, 0, self.blocks)
+        if not self._theory:
+            self._keep(offers)
+        place, value = offers.place[: offers.first[-1]], offers.value[: offers.first[-1]]
+        shared = place < self.rows
+        return float(cost_weight * offers.cost.sum() + (price[place[shared]] * value[shared]).sum())
+
+    def improve(self, penalty: Penalty, part: int = 0, parts: int = 1) -> Usage:
+        """Give each block its best point at the prices that the blocks before it leave, and step towards it.
+
+        A pass may be cut into `parts`, which are asked for in order.
+        """
+        penalty = self._adopt(penalty)
+        if part == 0:
+            batches = -(-self.blocks // self._batch)
+            drawn = self._theory and self._shuffled
+            self._turns = self._random.integers(max(batches, 1), size=batches) if drawn else self._order(batches)
+        for begin in (self._turns[part::parts] * self._batch).tolist():
+            end = min(begin + self._batch, self.blocks)
+            self._keep(self.generate(self._ledger.price, penalty.cost_weight, begin, end))
+            balance(self.columns, penalty, self._ledger, np.arange(begin, end), STEPS)
+        return self._tracked()
+
+    def rebalance(self, penalty: Penalty, passes: int) -> Usage:
+        """Move weight among the columns that the blocks already hold."""
+        penalty = self._adopt(penalty)
+        for _ in range(passes):
+            balance(self.columns, penalty, self._ledger, self._order(self.blocks), STEPS)
+        return self._tracked()
+
+    def usage(self) -> Usage:
+        """Summed afresh, which also clears the rounding that the steps have gathered."""
+        self._ledger.load[:] = 0.0
+        self._ledger.cost[0] = mix_all(self.columns, self._ledger.load)
+        return self._tracked()
+
+    def solution(self, block: int) -> tuple[Floats, float]:
+        """A block's mix of its columns, over the rows and then the private indices, and that mix's cost."""
+        point = np.zeros(len(self.columns.dense))
+        return point, mix(self.columns, block, point)
+
+    def _keep(self, offers: Offers) -> None:
+        self.columns = with_offers(self.columns, offers)
+
+    def _adopt(self, penalty: Penalty) -> Penalty:
+        """A copy to write to. Arrays from Ray are read-only, which would also compile the kernels again."""
+        self._ledger.price[:] = penalty.price()
+        arrays = (np.array(array, dtype=np.float64) for array in (penalty.level, penalty.rate, penalty.scale))
+        return Penalty(bool(penalty.exponential), float(penalty.cost_weight), *arrays)
+
+    def _order(self, count: int) -> Ints:
+        return self._random.permutation(count) if self._shuffled else np.arange(count)
+
+    def _tracked(self) -> Usage:
+        return Usage(self._ledger.load.copy(), float(self._ledger.cost[0]))

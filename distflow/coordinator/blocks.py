@@ -1,0 +1,68 @@
+"""What the coordinators of `BlockShard`s share: the rows' loads, and the best bound with its prices."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from distflow.model.arrays import Floats
+from distflow.model.certificate import PROOF_MARGIN
+from distflow.runtime.pool import Pool, total
+
+Prover = Callable[[Floats], float]
+"""The lower bound that some prices prove."""
+
+
+class SharedRows:
+    """Each row asks for load ≤ limit. A limit is never 0; inf leaves the row free.
+
+    A covering row is one whose uses and limit are negated. With `costly`, the aim is the least cost within
+    the limits. Without, it is the least `ratio`, which for covering rows is minus the worst coverage.
+    """
+
+    def __init__(self, pool: Pool, limit: Floats, costly: bool, prove: Prover | None = None) -> None:
+        self.pool, self.costly, self._prove = pool, costly, prove or self._lagrangian
+        self.live = np.isfinite(limit)
+        self.limit = np.where(self.live, limit, 0.0)
+        self.size = np.where(self.live, np.abs(limit), 1.0)
+        self.load, self.cost = np.zeros(len(limit)), 0.0
+        self.bound, self.price = -math.inf, np.zeros(len(limit))
+        self.infeasible = False
+        """Whether `price`, with no costs, proves that the blocks do not fit the limits."""
+
+    def move(self, method: str, *args: Any) -> None:
+        """Call a method of the shards that answers with their `Usage`."""
+        parts = self.pool.call(method, *args)
+        self.load, self.cost = total(part.load for part in parts) * self.live, sum(part.cost for part in parts)
+
+    def ratio(self) -> float:
+        return float((self.load / self.size)[self.live].max()) if self.live.any() else 0.0
+
+    def overload(self) -> float:
+        return float(((self.load - self.limit) / self.size).max(initial=0.0))
+
+    def try_price(self, price: Floats) -> float:
+        """The bound that these prices prove. They are kept if it is the best so far."""
+        bound = self._prove(price)
+        if bound > self.bound:
+            self.bound, self.price = bound, price
+        return bound
+
+    def try_refuting(self, price: Floats) -> bool:
+        worth = inner(price, self.limit)
+        if sum(self.pool.call("least", price, 0.0)) > worth + PROOF_MARGIN * inner(price, self.size):
+            self.infeasible, self.price = True, price
+        return self.infeasible
+
+    def _lagrangian(self, price: Floats) -> float:
+        least: float = sum(self.pool.call("least", price, float(self.costly)))
+        if self.costly:
+            return least - inner(price, self.limit)
+        worth = inner(price, self.size)
+        return least / worth if worth else 0.0
+
+
+def inner(first: Floats, second: Floats) -> float:
+    """Not by BLAS, whose sums depend on its number of threads."""
+    return float((first * second).sum())
