@@ -1,15 +1,20 @@
 """Instances as users hold them."""
 
 import time
+from collections.abc import Mapping
 from os import PathLike
 from typing import Any
 
 import pyarrow as pa
 
+from distflow.formats.frames import frame_table
+from distflow.formats.graphs import graph_demands, graph_tables
+from distflow.formats.headers import check_hints, check_hints_used
+from distflow.formats.hints import Hints
 from distflow.formats.instances import read_model
+from distflow.formats.matrices import is_sparse, program_tables
 from distflow.model.errors import InputError
 from distflow.model.model import Model
-from distflow.model.table import Table
 
 
 class Instance:
@@ -34,7 +39,10 @@ class Instance:
     ) -> None:
         given = {"edges": edges, "demands": demands, "nodes": nodes, "supplies": supplies}
         given |= {"commodity_edges": commodity_edges, "matrix": matrix, "rows": rows, "columns": columns}
-        tables = {name: _table(name, data) for name, data in given.items() if data is not None}
+        sparse = given.pop("matrix") if is_sparse(matrix) else None
+        tables = {name: frame_table(name, data, Hints()) for name, data in given.items() if data is not None}
+        if sparse is not None:
+            tables |= program_tables(sparse, tables.get("rows"), tables.get("columns"))
         self._model = Model(tables, "the instance")
         self._read_seconds = 0.0
 
@@ -48,20 +56,52 @@ class Instance:
         return f"<distflow.Instance: {sizes}>"
 
 
-def read(path: str | PathLike[str], demands: str | PathLike[str] | None = None) -> Instance:
-    """Read a folder of tables, or an edge list together with a file of demands."""
+def read(
+    path: str | PathLike[str],
+    demands: str | PathLike[str] | None = None,
+    *,
+    nodes: str | PathLike[str] | None = None,
+    column: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Instance:
+    """Read a folder of tables, or a network's file: Parquet, CSV, TSV, TNTP, DIMACS, GraphML, GML or JSON.
+
+    `demands` and `nodes` name further files. `column` maps standard names to the files' own headers, as in
+    `{"capacity": "Vehicles per hour"}`. `decimal` is "point" or "comma". `encoding` is for text that is not Unicode.
+    """
     began, instance = time.perf_counter(), Instance()
-    instance._model = read_model(path, demands)
+    instance._model = read_model(path, demands, nodes, Hints(column or {}, decimal, encoding))
     instance._read_seconds = time.perf_counter() - began
     return instance
 
 
+def from_networkx(graph: Any, demands: Any = None, *, column: Mapping[str, str] | None = None) -> Instance:
+    """An instance from a Graph, DiGraph, MultiGraph or MultiDiGraph. `Result.to_networkx` writes the flows back.
+
+    Edges may have `capacity` and `weight` (or `cost`), and nodes `demand`, where a negative one is a supply.
+    `demands` is `{(source, sink): demand}`, a list of such triples, or a table. `column` names other attributes.
+
+    >>> import networkx as nx
+    >>> from_networkx(nx.DiGraph([("a", "b", {"capacity": 2, "weight": 1})]), {("a", "b"): 1.5})
+    <distflow.Instance: 1 edges, 2 nodes, 1 demands>
+    """
+    if not hasattr(graph, "is_multigraph"):
+        raise InputError(f"expected a NetworkX graph, not {type(graph).__name__}")
+    hints = Hints(column or {})
+    check_hints(hints)
+    tables = graph_tables(graph, "the graph", hints)
+    if demands is not None:
+        tables["demands"] = graph_demands(demands, hints)
+    check_hints_used(tables, hints)
+    instance = Instance()
+    instance._model = Model(tables, "the graph")
+    return instance
+
+
 def as_instance(instance: Instance | str | PathLike[str]) -> Instance:
-    return instance if isinstance(instance, Instance) else read(instance)
-
-
-def _table(name: str, data: Any) -> Table:
-    try:
-        return Table(pa.table(data), name)
-    except (pa.ArrowException, TypeError, ValueError) as error:
-        raise InputError(f"{name}: cannot be read as a table: {error}") from None
+    if isinstance(instance, str | PathLike):
+        return read(instance)
+    if not isinstance(instance, Instance):
+        raise InputError(f"expected a path, an Instance or the result of from_networkx, not {type(instance).__name__}")
+    return instance

@@ -4,7 +4,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from distflow.formats.graphs import write_back
 from distflow.formats.results import read_record, write_result
+from distflow.model.errors import InputError
 from distflow.model.result import Record
 
 _TABLES = ("edges", "demands", "paths", "flows", "nodes", "columns", "rows", "history")
@@ -24,6 +26,13 @@ class Result:
     def write(self, folder: str | PathLike[str]) -> None:
         """Write the result folder, whole or not at all. Only an earlier result is replaced."""
         write_result(self._record, Path(folder))
+
+    def to_networkx(self, graph: Any) -> Any:
+        """Set `flow`, `utilization` and `price` on the edges of the graph that was solved, and return it."""
+        if "edges" not in self._record.tables:
+            raise InputError(f"a result of {self.problem} has no edges")
+        write_back(graph, self._record.tables["edges"])
+        return graph
 
     def __getattr__(self, name: str) -> Any:
         if name in _TABLES:

@@ -8,9 +8,19 @@ import click
 if TYPE_CHECKING:
     from distflow._instance import Instance
 
+_option = click.option
+_OPTIONS = (
+    _option("--demands", metavar="FILE", help="The demands, as a table, a square matrix or TNTP trips."),
+    _option("--nodes", metavar="FILE", help="The nodes' coordinates, and which of them flow may pass."),
+    _option("--column", multiple=True, metavar="NAME=HEADER", help="Your header for a column. May be repeated."),
+    _option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where text leaves it open."),
+    _option("--encoding", metavar="NAME", help="For text that is not Unicode. Default: windows-1252."),
+)
+
 
 def instance_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    command = click.option("--demands", metavar="FILE", help="The demands, if INSTANCE is an edge list.")(command)
+    for option in reversed(_OPTIONS):
+        command = option(command)
     return click.argument("instance")(command)
 
 
@@ -18,4 +28,10 @@ def take_instance(options: dict[str, Any]) -> "Instance":
     """Read the instance, and remove from `options` all that `instance_options` put there."""
     from distflow._instance import read
 
-    return read(options.pop("instance"), options.pop("demands"))
+    column: dict[str, str] = {}
+    for mapping in options.pop("column"):
+        name, _, header = (part.strip() for part in mapping.partition("="))
+        if not header or column.setdefault(name.lower(), header) != header:
+            raise click.BadParameter(f"{mapping!r}: expected NAME=HEADER, once for each NAME", param_hint="--column")
+    others = {name: options.pop(name) for name in ("demands", "nodes", "decimal", "encoding")}
+    return read(options.pop("instance"), column=column, **others)

@@ -7,7 +7,9 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from distflow.formats import limits
 from distflow.formats.folders import replacing
+from distflow.formats.parquet import parts, read_parquet
 from distflow.model.errors import InputError
 from distflow.model.settings import PROBLEMS
 
@@ -23,9 +25,28 @@ def write_instance(tables: Mapping[str, pa.Table], folder: Path, problem: str | 
             pq.write_table(table.replace_schema_metadata(stamp), draft / f"{name}.parquet", write_page_checksum=True)
 
 
-def stored_problem(table: pa.Table, origin: str) -> str | None:
-    """The problem that a table was stored with. Refuses a later format; other programs' tables have no stamp."""
-    text = (table.schema.metadata or {}).get(_KEY)
+def read_stored(path: Path) -> tuple[pa.Table, str | None]:
+    """Any Parquet table, and the problem that it was stored with."""
+    rows = cells = size = 0
+    problem = None
+    for file in parts(path):
+        try:
+            footer = pq.read_metadata(file)
+            size += sum(footer.row_group(group).total_byte_size for group in range(footer.num_row_groups))
+        except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+            raise InputError(f"{file}: not a readable Parquet file: {str(error).strip()}") from None
+        problem = _stored_problem(footer.metadata or {}, file) or problem
+        count = max(footer.num_rows, sum(footer.row_group(group).num_rows for group in range(footer.num_row_groups)))
+        rows, cells = rows + count, cells + count * footer.num_columns
+    limits.check(str(path), rows, limits.ROWS, "rows")
+    limits.check(str(path), cells, limits.CELLS, "cells")
+    limits.check(str(path), size, limits.PARQUET_BYTES, "uncompressed bytes")
+    return read_parquet(path), problem
+
+
+def _stored_problem(metadata: Mapping[bytes, bytes], origin: Path) -> str | None:
+    """Refuses a later format; other programs' tables have no stamp."""
+    text = metadata.get(_KEY)
     if text is None:
         return None
     try:

@@ -1,5 +1,7 @@
 """Users' ids, numbered from 0."""
 
+import difflib
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +10,9 @@ import pyarrow.compute as pc
 
 from distflow.model.arrays import Ints
 from distflow.model.table import Table
+
+_SEARCHED = 20_000
+"""How many ids a suggestion is sought among. More would delay the error."""
 
 
 @dataclass(frozen=True)
@@ -39,5 +44,20 @@ class Ids:
     def index(self, table: Table, column: str, unknown: str) -> Ints:
         """The index of each id in a column. `unknown` is the complaint, with `{}` for the id."""
         found = self.find(table.ids(column))
-        table.refuse(found < 0, column, unknown)
+        if (missing := found < 0).any():
+            near = self._near(str(table.ids(column)[int(missing.argmax())].as_py()))
+            table.refuse(missing, column, unknown + ("" if near is None else f", but there is {near!r}"))
         return found
+
+    def _near(self, name: str) -> str | None:
+        """An id that the user may have meant: the same but for case, accents, zeros or a slip."""
+        known = {_loosely(other): other for other in self.values[:_SEARCHED].cast(pa.string()).to_pylist()}
+        loose = _loosely(name)
+        if loose in known or loose.isdigit():
+            return known.get(loose)
+        return next((known[match] for match in difflib.get_close_matches(loose, known, 1, 0.8)), None)
+
+
+def _loosely(name: str) -> str:
+    letters = unicodedata.normalize("NFKD", name[:100].strip().casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter)).lstrip("0").removesuffix(".0")

@@ -1,6 +1,8 @@
 """An input table that knows where it came from, so that every complaint names file, row and column."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import NoReturn
 
 import numpy as np
@@ -10,8 +12,9 @@ import pyarrow.compute as pc
 from distflow.model.arrays import Flags, Floats, Ints
 from distflow.model.errors import InputError
 
-_TRUE = ("true", "t", "yes", "y", "1")
-_FALSE = ("false", "f", "no", "n", "0")
+# Spreadsheets write truth values in their own language.
+_TRUE = ("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro")
+_FALSE = ("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso", "onwaar")
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,8 @@ class Table:
     """The file, or a name for a table in memory."""
     lines: Ints | None = None
     """Each row's line in a text file."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """The user's own headers for the standard columns."""
 
     def __len__(self) -> int:
         return int(self.data.num_rows)
@@ -33,8 +38,11 @@ class Table:
         if row is not None:
             parts.append(f"row {row}" if self.lines is None else f"row {row} (line {self.lines[row]})")
         if column is not None:
-            parts.append(f"column '{column}'")
+            parts.append(f"column '{self.labels.get(column, column)}'")
         return ", ".join(parts)
+
+    def headers(self) -> list[str]:
+        return [self.labels.get(name, name) for name in self.data.column_names]
 
     def fail(self, row: int | None, column: str | None, cause: str) -> NoReturn:
         raise InputError(f"{self.place(row, column)}: {cause}")
@@ -43,7 +51,7 @@ class Table:
         """Fail at the first bad row, if any. `{}` in the cause stands for that cell."""
         if bad.any():
             row, others = int(bad.argmax()), int(bad.sum()) - 1
-            cell = repr(self.data[column][row].as_py()) if column in self else "the default"
+            cell = _shown(self.data[column][row]) if column in self else "the default"
             more = f" (and {others:,} more {'row' if others == 1 else 'rows'})" if others else ""
             self.fail(row, column, cause.replace("{}", cell) + more)
 
@@ -77,7 +85,11 @@ class Table:
         if name not in self:
             return np.full(len(self), default)
         column = self.column(name)
-        if pa.types.is_nested(column.type):
+        if pa.types.is_boolean(column.type):
+            return np.array(column.fill_null(default).to_numpy())
+        if _is_number(column.type):
+            column = self._as_floats(name)
+        elif not (_is_text(column.type) or pa.types.is_null(column.type)):
             self.fail(None, name, f"expected true or false, found {column.type}")
         words = pc.utf8_lower(pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null("")))
         true, false, empty = (pc.is_in(words, pa.array(set_)).to_numpy() for set_ in (_TRUE, _FALSE, [""]))
@@ -90,11 +102,18 @@ class Table:
         self._refuse_empty(column, name)
         if _is_text(column.type) or len(column) == 0:
             return column.cast(pa.string())
+        if pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type):
+            with suppress(pa.ArrowInvalid):  # Older writers of Parquet leave text unmarked.
+                return column.cast(pa.string())
         if not _is_number(column.type):
             self.fail(None, name, f"ids must be integers or text, found {column.type}")
         if not pa.types.is_integer(column.type):
             values = self.numbers(name)
             self.refuse(~np.isfinite(values) | (values != np.floor(values)), name, "{} is not a whole number")
+            if pa.types.is_floating(column.type):
+                self.refuse(np.abs(values) > 2**53, name, "{} is too large to be exact; store ids as integers or text")
+                return pa.chunked_array([values.astype(np.int64)])
+            column = column.cast(pa.decimal256(76, 0))
         try:
             return column.cast(pa.int64())
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
@@ -106,6 +125,9 @@ class Table:
 
     def _as_floats(self, name: str) -> pa.ChunkedArray:
         column = self.column(name)
+        if pa.types.is_decimal(column.type):
+            # By way of text, since the direct cast is not correctly rounded.
+            return column.cast(pa.string()).cast(pa.float64())
         if _is_number(column.type) or pa.types.is_null(column.type):
             return column.cast(pa.float64(), safe=False)
         if not _is_text(column.type):
@@ -116,6 +138,12 @@ class Table:
         valid = pc.match_substring_regex(text, number, ignore_case=True).fill_null(True)
         self.refuse(~valid.to_numpy(), name, "{} is not a number")
         return text.cast(pa.float64())
+
+
+def _shown(cell: pa.Scalar) -> str:
+    value = cell.as_py()
+    text = repr(value) if isinstance(value, str) else str(value).removesuffix(".0")
+    return text if len(text) <= 80 else text[:77] + "..."
 
 
 def _decode(chunk: pa.DictionaryArray) -> pa.Array:

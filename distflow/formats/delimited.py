@@ -1,0 +1,167 @@
+"""CSV and TSV as people save them: finds the separator and the header, and keeps each row's line."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from distflow.formats import limits
+from distflow.formats.cells import typed
+from distflow.formats.headers import COLUMNS, candidates, standardize
+from distflow.formats.hints import Hints
+from distflow.formats.od_matrix import matrix_pairs
+from distflow.formats.text import check_line_lengths
+from distflow.model.arrays import Ints
+from distflow.model.errors import InputError
+from distflow.model.table import Table
+
+_SEPARATORS = "\t;|, "
+"""In order of preference: a comma may be a decimal mark, and a space part of a name."""
+_HEADER_WITHIN, _NAMES_WITHIN = 50, 100
+"""Lines and cells. More would only slow the search for the header."""
+_BATCH_CELLS = 1 << 18
+_END = "\0"
+"""A last line that no text holds. If it vanishes, an unclosed quote has swallowed it."""
+
+
+class _Header(NamedTuple):
+    separator: str
+    cells: list[str]
+    line: int
+    """The line on which it ends."""
+
+
+def parse_delimited(name: str, text: str, file: Path, hints: Hints) -> Table:
+    """The standard table `name`, from the text of a file."""
+    check_line_lengths(text, file)
+    header = _find_header(name, text, hints)
+    limits.check(f"{file}, line {header.line}", len(header.cells), limits.COLUMNS, "columns")
+    body = "".join(text.split("\n", header.line)[header.line :])
+    count = body.count("\n")
+    limits.check(str(file), count, limits.ROWS, "rows")
+    limits.check(str(file), count * len(header.cells), limits.CELLS, "cells")
+
+    found = candidates(name, header.cells, hints)
+    # A row may stop short of trailing notes, but never of a cell that is read: it may have been cut off.
+    needed = 1 + max(chain(*found.values())) if len(found) > 1 else len(header.cells)
+    columns, lines = _regular_rows(body, header, count) or _any_rows(body, header, needed, file)
+    table = _tidied(header, columns, lines, file)
+    point_is_usual = header.separator != ";"
+    if name == "demands" and (pairs := matrix_pairs(table, hints, point_is_usual=point_is_usual)) is not None:
+        return pairs
+    return typed(name, standardize(name, table, hints), hints.decimal, point_is_usual=point_is_usual)
+
+
+def _find_header(name: str, text: str, hints: Hints) -> _Header:
+    """The first row with the most standard names or, failing that, the first row that is about full."""
+    start = text[: 2 * limits.LINE_BYTES].split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
+    samples = {separator: list(_sample(start, separator)) for separator in _SEPARATORS}
+    required = [column for column, spec in COLUMNS[name].items() if spec.required]
+
+    def score(row: _Header) -> tuple[int, int]:
+        found = candidates(name, row.cells[:_NAMES_WITHIN], hints)
+        if row.separator == " " and len(row.cells) != len(samples[" "][-1].cells):
+            return 0, 0  # A title may use a header's words.
+        return sum(column in found for column in required), len(found)
+
+    best = max(chain(*samples.values()), key=score, default=_Header(",", [], 1))
+    if not best.cells or score(best)[1] >= (2 if len(required) > 1 else 1):
+        return best
+    rows = next((rows for rows in samples.values() if _splits_most(rows)), [best])
+    full = max(_filled(row) for row in rows)
+    return next(row for row in rows if _filled(row) >= min(full, max(2, full - 1)))
+
+
+def _sample(lines: list[str], separator: str) -> Iterator[_Header]:
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if any(cell.strip() for cell in cells):
+                yield _Header(separator, [cell.strip() for cell in cells], reader.line_num)
+    except csv.Error:
+        return
+
+
+def _filled(row: _Header) -> int:
+    return sum(map(bool, row.cells))
+
+
+def _splits_most(rows: list[_Header]) -> bool:
+    return 2 * sum(len(row.cells) > 1 for row in rows) > len(rows)
+
+
+def _regular_rows(body: str, header: _Header, count: int) -> tuple[list[pa.ChunkedArray], Ints] | None:
+    """Arrow's reader is ten times as fast as Python's, and serves when each line is one full row."""
+    if header.separator == " " or ('"' in body and (body.count('"') % 2 or f'{header.separator} "' in body)):
+        return None
+    names = [str(at) for at in range(len(header.cells))]
+    try:
+        data = pyarrow.csv.read_csv(
+            pa.py_buffer(body.encode()),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=16 * limits.MIB),
+            pyarrow.csv.ParseOptions(delimiter=header.separator, ignore_empty_lines=False, newlines_in_values=True),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return (data.columns, np.arange(count) + header.line + 1) if data.num_rows == count else None
+
+
+def _any_rows(body: str, header: _Header, needed: int, file: Path) -> tuple[list[pa.ChunkedArray], Ints]:
+    width = len(header.cells)
+    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+    lines, rows = [np.zeros(0, np.int64)], _rows(body, header, needed, file)
+    while batch := list(islice(rows, _BATCH_CELLS // max(width, 1))):
+        numbers, cells = zip(*batch, strict=True)
+        lines.append(np.array(numbers))
+        for chunk, column in zip(chunks, zip(*cells, strict=True), strict=True):
+            chunk.append(pa.array(column, pa.string()))
+    return [pa.chunked_array(chunk, pa.string()) for chunk in chunks], np.concatenate(lines)
+
+
+def _rows(body: str, header: _Header, needed: int, file: Path) -> Iterator[tuple[int, list[str]]]:
+    width, line = len(header.cells), header.line + 1
+    reader = csv.reader(chain(io.StringIO(body), [_END]), delimiter=header.separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if cells and cells[-1].endswith(_END):
+                if cells != [_END]:
+                    raise InputError(f"{file}, line {line}: a quote opens here and never closes")
+            elif len(cells) == width:
+                yield line, cells
+            elif "".join(cells).strip() and not cells[0].startswith("#"):
+                if len(cells) < needed or "".join(cells[width:]).strip():
+                    raise InputError(f"{file}, line {line}{_misfit(cells, header)}")
+                yield line, (cells + [""] * width)[:width]
+            line = header.line + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{file}, line {line}: a quote never closes, or a cell is too long: {error}") from None
+
+
+def _misfit(cells: list[str], header: _Header) -> str:
+    counts = f"the row has {len(cells)} {'cell' if len(cells) == 1 else 'cells'}, and the header {len(header.cells)}"
+    if len(cells) < len(header.cells):
+        return f", column '{header.cells[len(cells)]}': {counts}"
+    return f": {counts}; put a name or number that holds {header.separator!r} in quotes"
+
+
+def _tidied(header: _Header, columns: list[pa.ChunkedArray], lines: Ints, file: Path) -> Table:
+    """Cells trimmed and null where empty, without empty rows or nameless empty columns."""
+    names, kept, used = [], [], np.zeros(len(lines), np.bool_)
+    for at, (name, column) in enumerate(zip(header.cells, columns, strict=True)):
+        column = pc.utf8_trim_whitespace(column)
+        filled = pc.not_equal(column, "")
+        used |= (mask := filled.to_numpy())
+        if name or mask.any():
+            names.append(re.sub(r"\s+", " ", name) or f"unnamed_{at + 1}")
+            kept.append(column if mask.all() else pc.if_else(filled, column, None))
+    data = pa.Table.from_arrays(kept, names)
+    return Table(data, str(file), lines) if used.all() else Table(data.filter(used), str(file), lines[used])

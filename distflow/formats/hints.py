@@ -1,0 +1,27 @@
+"""What a user may say about their files, where the files do not say it themselves."""
+
+import codecs
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from distflow.model.errors import InputError
+
+notify = logging.getLogger("distflow").info
+
+
+@dataclass(frozen=True)
+class Hints:
+    column: Mapping[str, str] = field(default_factory=dict)
+    """From a standard name, such as `capacity` or `edges.capacity`, to the header or attribute that holds it."""
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, "point", "comma"):
+            raise InputError(f"--decimal {self.decimal!r} is neither point nor comma")
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except (LookupError, ValueError):
+                raise InputError(f"--encoding {self.encoding!r} is not a known text encoding") from None

@@ -1,0 +1,25 @@
+"""Limits on the size of input. Each is far above real use, and is checked before the memory is taken."""
+
+from distflow.model.errors import InputError
+
+MIB = 1 << 20
+
+NODES = 200_000_000
+ROWS = 500_000_000
+"""In one table. Indices are 32-bit, and an undirected edge takes two."""
+CELLS = 2_000_000_000
+COLUMNS = 20_000
+"""Also the zones of an origin-destination matrix."""
+PARQUET_BYTES = 16_384 * MIB
+"""Of one table, uncompressed."""
+TEXT_BYTES = 2_000 * MIB
+GRAPH_BYTES = 256 * MIB
+"""NetworkX takes some thirty times a file's size in memory."""
+LINE_BYTES = MIB
+GZIP_RATIO, GZIP_GRACE_BYTES = 200, 64 * MIB
+"""Real tables shrink some 3 to 30 times. Past the grace, a higher ratio is taken for endless repetition."""
+
+
+def check(place: str, count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise InputError(f"{place}: {count:,} {things} are past the limit of {limit:,}")
