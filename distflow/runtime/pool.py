@@ -26,6 +26,10 @@ class Pool(Protocol):
     def scatter(self, method: str, args: Sequence[tuple[Any, ...]]) -> list[Any]:
         """As `call`, with each shard's own arguments."""
 
+    def inspect(self, function: Callable[..., Any], args: Sequence[tuple[Any, ...]]) -> list[Any]:
+        """`function(shard, *its_args)` beside every shard. It may read and write files, as it is not replayed when
+        a shard is rebuilt; so it must not change what the shard will answer later, and may be run again."""
+
 
 class Runtime(Protocol):
     """The threads or actors of one solve. Its pools end with it."""
@@ -37,6 +41,14 @@ class Runtime(Protocol):
     @property
     def workers(self) -> int:
         """The number of Ray actors; 0 on threads."""
+
+    @property
+    def losses(self) -> int:
+        """How many workers have been lost."""
+
+    @property
+    def failure(self) -> str | None:
+        """Why the solve must stop after this round, once too many are."""
 
     def pool(self, builders: Sequence[Builder]) -> Pool: ...
 

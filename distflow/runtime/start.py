@@ -1,12 +1,26 @@
 """The choice between threads and Ray."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from distflow.model.settings import Settings
 from distflow.runtime.pool import Runtime
 from distflow.runtime.threads import Threads, usable_cores
 
 
-def open_runtime(settings: Settings, notify: Callable[[str], None]) -> AbstractContextManager[Runtime]:
-    return Threads(settings.threads or usable_cores())
+@contextmanager
+def open_runtime(settings: Settings, notify: Callable[[str], None]) -> Iterator[Runtime]:
+    if settings.workers is None and settings.address is None:
+        with Threads(settings.threads or usable_cores()) as runtime:
+            yield runtime
+        return
+
+    from distflow.runtime import actors, crew
+
+    workers, threads = settings.workers and int(settings.workers), int(settings.threads or 1)
+    notify("Starting a private Ray." if settings.address is None else "Joining the Ray cluster.")
+    with (
+        crew.Crew(settings.address, (workers or 0) * threads, notify) as hired,
+        actors.Actors(hired, workers, threads, notify) as on_actors,
+    ):
+        yield on_actors

@@ -16,7 +16,8 @@ def usable_cores() -> int:
 class Threads:
     """The calling thread is one of the `cores`, so a single core costs no hand-over."""
 
-    workers = 0
+    workers = losses = 0
+    failure = None
 
     def __init__(self, cores: int) -> None:
         self.cores = cores
@@ -64,3 +65,7 @@ class ThreadPool:
     def scatter(self, method: str, args: Sequence[tuple[Any, ...]]) -> list[Any]:
         calls = zip(self._shards, args, strict=True)
         return self._threads.run([partial(getattr(shard, method), *own) for shard, own in calls])
+
+    def inspect(self, function: Callable[..., Any], args: Sequence[tuple[Any, ...]]) -> list[Any]:
+        calls = zip(self._shards, args, strict=True)
+        return self._threads.run([partial(function, shard, *own) for shard, own in calls])

@@ -1,0 +1,161 @@
+"""A pool whose shards live on workers, and outlive them.
+
+The pool keeps a journal: a snapshot of the shards, then every call since. Shards are deterministic, so one that
+is lost comes back to the bit when the journal is replayed on another worker. The pool counts how many steps each
+shard has taken, and a worker that fails is never asked again, so no step is applied twice.
+"""
+
+import pickle
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from distflow.runtime.balance import rebalanced
+from distflow.runtime.crew import Worker
+from distflow.runtime.host import Action, Request
+from distflow.runtime.packing import pack
+from distflow.runtime.pool import Builder
+from distflow.runtime.spool import Spool, Spooled
+from distflow.runtime.wire import Hangup
+
+SNAPSHOT_SECONDS = 15.0
+"""The least time between snapshots. A loss costs about this much replay."""
+SNAPSHOT_SHARE = 0.03
+"""Snapshots that are slow come less often, so that they take at most this share of the time."""
+JOURNAL_BYTES = 1 << 30
+"""A snapshot also comes when the calls since the last take this much of the driver's disk."""
+
+
+class Staff(Protocol):
+    """What a pool needs of its runtime."""
+
+    threads: int
+    notify: Callable[[str], None]
+
+    def active(self) -> list[Worker]:
+        """The workers that are left, after making up for any losses. Never none."""
+
+
+@dataclass
+class _Step:
+    action: Action
+    method: str
+    bodies: Sequence[bytes | Spooled]
+    """Each shard's message. Shards that were on one worker share theirs."""
+
+
+class ActorPool:
+    def __init__(self, staff: Staff, number: int, builders: Sequence[Builder]) -> None:
+        self._staff, self._number = staff, number
+        workers = staff.active()
+        self._owner = [workers[shard % len(workers)] for shard in range(len(builders))]
+        self._journal: list[_Step] = []
+        self._taken = [0] * len(builders)
+        self._work = [0.0] * len(builders)
+        self._spool = Spool()
+        self._record(_Step("build", "", self._by_owner(builders)))
+        self._snapshot_due = time.monotonic() + SNAPSHOT_SECONDS
+        self._snapshot_size = self._spool.size
+
+    def __len__(self) -> int:
+        return len(self._owner)
+
+    def call(self, method: str, *args: Any) -> list[Any]:
+        self._snapshot_if_due()
+        return self._record(_Step("call", method, [pack(args)] * len(self)))
+
+    def scatter(self, method: str, args: Sequence[tuple[Any, ...]]) -> list[Any]:
+        self._snapshot_if_due()
+        return self._record(_Step("scatter", method, self._by_owner(args)))
+
+    def inspect(self, function: Callable[..., Any], args: Sequence[tuple[Any, ...]]) -> list[Any]:
+        return self._once(_Step("inspect", "", self._by_owner([(function, own) for own in args])))
+
+    def _by_owner(self, values: Sequence[Any]) -> list[bytes]:
+        """Packed together for each worker, so that what its shards share stays shared."""
+        groups: dict[Worker, dict[int, Any]] = {}
+        for shard, (owner, value) in enumerate(zip(self._owner, values, strict=True)):
+            groups.setdefault(owner, {})[shard] = value
+        bodies = {owner: pack(group) for owner, group in groups.items()}
+        return [bodies[owner] for owner in self._owner]
+
+    def _record(self, step: _Step) -> list[Any]:
+        answers = self._once(step)
+        distinct = {id(body): body for body in step.bodies if isinstance(body, bytes)}
+        kept = {key: self._spool.keep([body]) for key, body in distinct.items()}
+        self._journal.append(_Step(step.action, step.method, [kept[id(body)] for body in step.bodies]))
+        self._taken = [len(self._journal)] * len(self)
+        return answers
+
+    def _once(self, step: _Step, into: Spool | None = None) -> list[Any]:
+        """Bring every shard through the journal and then this step, whatever is lost on the way."""
+        answers: list[Any] = [None] * len(self)
+        last = len(self._journal)
+        try:
+            while self._rehome() <= last:
+                place = min(self._taken)
+                self._wave(step if place == last else self._journal[place], place, answers, into)
+        finally:
+            self._taken = [min(taken, last) for taken in self._taken]
+        return answers
+
+    def _rehome(self) -> int:
+        """Give the shards of lost workers to those with the fewest. Returns the least steps that any has taken."""
+        workers = self._staff.active()
+        for shard, owner in enumerate(self._owner):
+            if owner.lost:
+                self._owner[shard], self._taken[shard] = min(workers, key=self._owner.count), 0
+        return min(self._taken, default=len(self._journal) + 1)
+
+    def _wave(self, step: _Step, place: int, answers: list[Any], into: Spool | None) -> None:
+        """One request to each worker that has shards waiting at this place in the journal, and the replies."""
+        held: dict[Worker, list[int]] = {}
+        asked: dict[Worker, list[int]] = {}
+        for shard, owner in enumerate(self._owner):
+            held.setdefault(owner, []).append(shard)
+            if self._taken[shard] == place:
+                group = asked.setdefault(owner, [])
+                if not group or step.bodies[shard] is step.bodies[group[0]]:
+                    group.append(shard)
+        replayed = place < len(self._journal)
+        for worker, shards in asked.items():
+            request = Request(step.action, step.method, self._number, shards, held[worker], replayed)
+            worker.ask(request, step.bodies[shards[0]])
+
+        failures = []
+        for worker, shards in asked.items():
+            try:
+                reply, size = worker.await_reply(self._staff.notify)
+                if into is not None and not replayed and not reply.failed:
+                    found = [into.keep(worker.wire.chunks(size))] * len(shards)
+                else:
+                    body = worker.wire.read(size)
+                    found = pickle.loads(body) if body else []
+                worker.busy = False
+            except Hangup:
+                worker.lost = True
+                continue
+            if reply.failed:
+                failures.append(found)
+                continue
+            for index, shard in enumerate(shards):
+                self._taken[shard] += 1
+                if not replayed:
+                    answers[shard] = found[index]
+                    self._work[shard] += reply.seconds[index] if reply.seconds else 0.0
+        if failures:
+            raise failures[0]
+
+    def _snapshot_if_due(self) -> None:
+        began = time.monotonic()
+        if began < self._snapshot_due and self._spool.size - self._snapshot_size < JOURNAL_BYTES:
+            return
+        spool = Spool()
+        bodies = self._once(_Step("snapshot", "", [b""] * len(self)), spool)
+        self._journal, self._spool, self._snapshot_size = [_Step("restore", "", bodies)], spool, spool.size
+        owners = rebalanced(self._owner, self._work, self._staff.active(), self._staff.threads)
+        self._taken = [int(new is old) for new, old in zip(owners, self._owner, strict=True)]
+        self._owner, self._work = owners, [0.0] * len(self)
+        now = time.monotonic()
+        self._snapshot_due = now + max(SNAPSHOT_SECONDS, (now - began) / SNAPSHOT_SHARE)

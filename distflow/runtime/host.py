@@ -1,0 +1,95 @@
+"""A worker's side of a pool: it holds some shards, and does to them what the driver asks."""
+
+import pickle
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, Literal, NamedTuple
+
+from distflow.blocks.compiler import announcing_compilation
+from distflow.runtime.packing import pack
+from distflow.runtime.threads import Threads
+from distflow.runtime.wire import Hangup, Wire
+
+Action = Literal["build", "restore", "call", "scatter", "inspect", "snapshot"]
+
+
+class Request(NamedTuple):
+    action: Action
+    method: str
+    pool: int
+    shards: list[int]
+    held: list[int]
+    """All of this pool's shards that belong here. Any others have moved."""
+    replayed: bool
+    """The answers are known already."""
+
+
+class Reply(NamedTuple):
+    """The body is the shards' answers, or the exception if `failed`. A `notice` comes ahead of the real reply."""
+
+    seconds: tuple[float, ...] = ()
+    failed: bool = False
+    notice: str | None = None
+
+
+class Host:
+    def __init__(self, threads: int) -> None:
+        self._threads = Threads(threads)
+        self._pools: dict[int, dict[int, Any]] = {}
+
+    def serve(self, wire: Wire) -> None:
+        """Answer requests until the driver hangs up."""
+
+        def announce(_: str) -> None:
+            wire.send(Reply(notice="The workers are compiling kernels for their machines. Later runs reuse them."))
+
+        with self._threads, announcing_compilation(announce), suppress(Hangup):
+            while True:
+                wire.send(*self.answer(*wire.receive()))
+        wire.close()
+
+    def answer(self, request: Request, body: bytes) -> tuple[Reply, bytes]:
+        try:
+            before = self._pools.get(request.pool, {})
+            shards = self._pools[request.pool] = {shard: before[shard] for shard in request.held if shard in before}
+            if request.action == "snapshot":
+                return Reply(), pack({shard: shards[shard] for shard in request.shards})
+            given = pickle.loads(body)
+            timed = self._threads.run([partial(_timed, _task(request, given, shards, s)) for s in request.shards])
+            answers, seconds = zip(*timed, strict=True)
+            if request.action in ("build", "restore"):
+                shards.update(zip(request.shards, answers, strict=True))
+                return Reply(), pack([None] * len(answers))
+            return Reply(seconds), b"" if request.replayed else pack(answers)
+        except Exception as error:
+            return Reply(failed=True), _packed_error(error)
+
+
+def _task(request: Request, given: Any, shards: dict[int, Any], shard: int) -> Callable[[], Any]:
+    if request.action == "build":
+        return partial(given[shard])
+    if request.action == "restore":
+        return lambda: given[shard]
+    if request.action == "inspect":
+        function, args = given[shard]
+        return partial(function, shards[shard], *args)
+    return partial(getattr(shards[shard], request.method), *(given if request.action == "call" else given[shard]))
+
+
+def _timed(task: Callable[[], Any]) -> tuple[Any, float]:
+    began = time.perf_counter()
+    return task(), time.perf_counter() - began
+
+
+def _packed_error(error: Exception) -> bytes:
+    trace = "Raised on a worker:\n" + "".join(traceback.format_exception(error))
+    error.add_note(trace)
+    try:
+        packed = pack(error)
+        pickle.loads(packed)
+    except Exception:
+        return pack(RuntimeError(trace))
+    return packed

@@ -1,0 +1,48 @@
+"""How values travel between the driver and its own workers.
+
+Ray's object store would hand arrays over read-only, which Numba compiles anew. A pickle keeps them as they were.
+"""
+
+import io
+import site
+import sys
+import sysconfig
+from functools import cache
+from types import FunctionType
+from typing import Any
+
+import cloudpickle
+
+
+def pack(value: Any) -> bytes:
+    """Pickle a value, with the code of any class or function that is the user's own."""
+    with io.BytesIO() as buffer:
+        pickler = _Pickler(buffer, protocol=5)
+        try:
+            pickler.dump(value)
+        finally:
+            for module in pickler.registered:
+                cloudpickle.unregister_pickle_by_value(module)
+        return buffer.getvalue()
+
+
+class _Pickler(cloudpickle.Pickler):
+    registered: tuple[Any, ...] = ()
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type | FunctionType) and _is_users(value.__module__):
+            module = sys.modules.get(value.__module__)
+            if module is not None and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                self.registered += (module,)
+        return super().reducer_override(value)
+
+
+@cache
+def _is_users(module: str | None) -> bool:
+    """Is this Python source that no installer put there, so that a worker may well lack it?"""
+    file = getattr(sys.modules.get(module or ""), "__file__", None) or ""
+    installed = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
+    if (module or "").partition(".")[0] == "distflow" or file.startswith(installed):
+        return False
+    return file.endswith(".py") and "site-packages" not in file
