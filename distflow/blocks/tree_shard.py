@@ -1,0 +1,116 @@
+"""The shortest-path block as trees: a column routes all the pairs of one source. Nothing is held per pair."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distflow.blocks.balance import Penalty
+from distflow.blocks.block_shard import BlockShard, Usage
+from distflow.blocks.columns import Offers
+from distflow.blocks.compiler import lean
+from distflow.blocks.decomposition import Lanes, arrivals, by_lane, joined, split
+from distflow.blocks.lanes import LANES
+from distflow.blocks.pair_shard import PairShard
+from distflow.blocks.path_flows import PathFlows
+from distflow.blocks.search import Routes, Search, attach, distance, set_lengths, tree_size, visit
+from distflow.model.arrays import Floats
+from distflow.model.graph import Indices, Pairs
+from distflow.model.settings import Settings
+
+P = dict(W=12, B=16, TIE=1e-9, Q=1)
+
+
+class _Loading(NamedTuple):
+    amount: Floats
+    """Each pair's demand, with a finite stand-in where it has no cap."""
+    optional: bool
+    """Whether a tree leaves out the sinks that are not nearer than their value. Its cost is minus the value."""
+    tail: Indices
+    below: Floats
+    """Scratch for the flow into each vertex. All zero between trees."""
+
+
+class TreeShard(PairShard, BlockShard):
+    """`most` stands in for a demand with no cap: no flow within capacity may exceed it."""
+
+    def __init__(
+        self, routes: Routes, lanes: Lanes, tail: Indices, most: float, pairs: Pairs, settings: Settings, number: int
+    ) -> None:
+        edges, vertices = lanes.edges, routes.graph.vertices
+        PairShard.__init__(self, routes, pairs, edges)
+        BlockShard.__init__(self, len(pairs.source), edges, settings, number, private=edges, batch=P["B"], width=P["W"])
+        amount = pairs.amount if np.isfinite(pairs.amount).all() else np.where(np.isinf(pairs.amount), most, pairs.amount)
+        self._lanes, self._share = lanes, 1.0
+        self._loading = _Loading(amount, settings.problem == "max-flow", tail, np.zeros(vertices))
+        self._nudge = np.zeros(edges)
+
+    def improve(self, penalty: Penalty, part: int = 0, parts: int = 1) -> Usage:
+        """Most edges have no price, so most paths tie. The tie goes to those with room to spare."""
+        self._nudge = P["TIE"] * penalty.scale / (1 + np.abs(penalty.level)) ** P["Q"]
+        return super().improve(penalty, part, parts)
+
+    def generate(self, price: Floats, cost_weight: float, begin: int, end: int) -> Offers:
+        count, room = end - begin, 2 * (end - begin) * len(self._loading.below)
+        first, place = np.zeros(count + 1, dtype=np.int64), np.empty(room, dtype=np.uint32)
+        offers = Offers(np.arange(begin, end), np.zeros(count), first, place, np.empty(room))
+        _grow_trees(self.search, self.pairs, self._loading, price + self._nudge, offers)
+        return offers
+
+    def shrink(self, share: float) -> None:
+        """Hand in only this share of the flow."""
+        self._share = share
+
+    def path_flows(self) -> PathFlows:
+        pairs, parts = self.pairs, []
+        for block, source in enumerate(pairs.source):
+            own = slice(pairs.first[block], pairs.first[block + 1])
+            flow, sink, amount = by_lane(self.solution(block)[0], self.edges), pairs.sink[own], self._loading.amount[own]
+            if self._loading.optional:
+                flow *= self._share
+                arrived = arrivals(self._lanes, flow)
+                arrived[source] = np.inf
+                amount = _shared_out(arrived, sink, amount, pairs.value[own])
+            parts.append(split(self._lanes, flow, source, sink, amount, pairs.row[own]))
+        return joined(parts)
+
+
+def _shared_out(arrived: Floats, sink: Indices, cap: Floats, value: Floats) -> Floats:
+    """Each pair's part of what arrives at its sink. Among repeated pairs, the more valuable come first."""
+    amount = np.zeros(len(sink))
+    _fill(arrived, sink, cap * (value > 0), np.argsort(-value, kind="stable"), amount)
+    return amount
+
+
+@lean
+def _fill(arrived: Floats, sink: Indices, cap: Floats, order: Indices, amount: Floats) -> None:
+    for pair in order:
+        amount[pair] = min(cap[pair], arrived[sink[pair]])
+        arrived[sink[pair]] -= amount[pair]
+
+
+@lean
+def _grow_trees(search: Search, pairs: Pairs, loading: _Loading, length: Floats, offers: Offers) -> None:
+    """Flow that runs backwards on an undirected edge is also noted at the private index edges + edge."""
+    tree, below, end = search.tree, loading.below, 0
+    set_lengths(search, length)
+    for offer, block in enumerate(offers.block):
+        visit(search, pairs, block)
+        value = 0.0
+        for pair in range(pairs.first[block], pairs.first[block + 1]):
+            sink, amount = pairs.sink[pair], loading.amount[pair]
+            if amount > 0 and (not loading.optional or distance(search, sink) < pairs.value[pair]):
+                attach(search, sink)
+                below[sink] += amount
+                value += amount * pairs.value[pair]
+        for member in range(tree_size(search) - 1, 0, -1):
+            vertex = tree.members[member]
+            parent, edge, flow = tree.parent[vertex], tree.edge[vertex], below[vertex]
+            below[parent] += flow
+            below[vertex] = 0.0
+            offers.place[end], offers.value[end] = edge, flow
+            end += 1
+            if loading.tail[edge] != parent:
+                offers.place[end], offers.value[end] = len(length) + edge, flow
+                end += 1
+        below[tree.members[0]] = 0.0
+        offers.cost[offer], offers.first[offer + 1] = -value if loading.optional else 0.0, end

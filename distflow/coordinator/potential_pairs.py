@@ -1,0 +1,69 @@
+"""`potential` for source-sink pairs: `concurrent` and `max-flow` over shortest-path trees."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from distflow.blocks.decomposition import lanes_of
+from distflow.blocks.search import plan_routes
+from distflow.blocks.tree_shard import TreeShard
+from distflow.coordinator.blocks import SharedRows
+from distflow.coordinator.pairs import conclude_pairs, unless_hopeless
+from distflow.coordinator.potential import LeastCost, MinMax
+from distflow.coordinator.run import Conclusion, Job, Round, Run
+from distflow.model import certificate
+from distflow.model.arrays import Floats
+from distflow.runtime.pool import Pool
+
+P = dict(FULL=2)
+
+
+def start(job: Job) -> Run:
+    network = job.model.network
+    routes, parts = plan_routes(job.model, job.shards)
+    most = 2 * float(network.capacity[network.limited].sum())
+    shard = partial(TreeShard, routes, lanes_of(routes.graph, network), network.tail.astype(np.uint32), most)
+    pool = job.runtime.pool([partial(shard, part, job.settings, number) for number, part in enumerate(parts)])
+    return unless_hopeless(job, pool, partial(_MaxFlow if job.settings.maximizes else _Concurrent, job, pool))
+
+
+class _Trees:
+    def __init__(self, job: Job, pool: Pool) -> None:
+        self.job, self.pool, network = job, pool, job.model.network
+        limit = np.where(network.limited, network.capacity, np.inf)
+        self.rows = SharedRows(pool, limit, job.settings.maximizes, self._prove)
+
+    def _prove(self, price: Floats) -> float:
+        """The certificate's own bound, which needs distances but no trees."""
+        reach = certificate.combined(self.pool.call("reach", price))
+        bound = certificate.bound(self.job.settings.problem, reach, self.job.model.network.worth(price))
+        return -bound if self.rows.costly else bound
+
+
+class _Concurrent(_Trees):
+    def rounds(self) -> Iterator[Round]:
+        method = MinMax(self.rows, self.job.settings)
+        method.begin()
+        return method.rounds()
+
+    def conclude(self) -> Conclusion:
+        return conclude_pairs(self.job, self.pool, self.rows.price)
+
+
+class _MaxFlow(_Trees):
+    """The least cost, where cost is minus the value. No edge is worth more than the highest value."""
+
+    def rounds(self) -> Iterator[Round]:
+        rows, highest = self.rows, self.job.model.demands.value.max(initial=0.0)
+        full = np.full(len(rows.limit), P["FULL"] * highest)
+        method = LeastCost(rows, self.job.settings, full)
+        method.begin(full * rows.live)
+        for figures in method.rounds():
+            yield Round(-figures.objective / (1 + figures.overload), -figures.bound)
+
+    def conclude(self) -> Conclusion:
+        self.rows.move("usage")
+        self.pool.call("shrink", 1 / (1 + self.rows.overload()))
+        return conclude_pairs(self.job, self.pool, self.rows.price)
