@@ -16,6 +16,7 @@ class ColumnShard:
         self.capped = np.flatnonzero(columns.capped)
         self.x = np.zeros(len(self.cap))
         self._trial = self._best = self._direction = self.x.copy()
+        self._priced: tuple[Floats, Floats, Floats] | None = None
 
     def point(self) -> Floats:
         return self.x
@@ -56,7 +57,7 @@ class ColumnShard:
 
     def overpayment(self, cover_price: Floats, pack_price: Floats) -> Floats:
         """The share of each covering row's price to give up, so that no uncapped column earns over its cost."""
-        earned, cost = self._earned_and_cost(cover_price, pack_price)
+        earned, cost = self.earned_and_cost(cover_price, pack_price)
         over = np.flatnonzero(earned > cost)
         share = np.zeros(len(cost))
         share[over] = 1 - cost[over] / earned[over]
@@ -65,7 +66,7 @@ class ColumnShard:
 
     def underpayment(self, pack_price: Floats) -> tuple[Floats, Floats]:
         """Two ways to charge every uncapped column its value: by shares of the prices, or by additions."""
-        value, paid = self._earned_and_cost(np.empty(0), pack_price)
+        value, paid = self.earned_and_cost(np.empty(0), pack_price)
         lack = np.maximum(value - paid, 0)
         lack[self.capped] = 0
         with np.errstate(divide="ignore", over="ignore"):
@@ -74,12 +75,16 @@ class ColumnShard:
 
     def surplus(self, cover_price: Floats, pack_price: Floats) -> float:
         """What the capped columns gain at these prices."""
-        earned, cost = ColumnShard._earned_and_cost(self, cover_price, pack_price)
+        earned, cost = self.earned_and_cost(cover_price, pack_price)
         return float((self.cap[self.capped] * np.maximum(earned - cost, 0)[self.capped]).sum())
 
-    def _earned_and_cost(self, cover_price: Floats, pack_price: Floats) -> tuple[Floats, Floats]:
-        earned = charge(self.cover, cover_price) if self.cover.rows else self.weight
-        return earned, charge(self.pack, pack_price) if self.pack.rows else self.weight
+    def earned_and_cost(self, cover_price: Floats, pack_price: Floats) -> tuple[Floats, Floats]:
+        """What a unit of each column earns and costs at the prices. The last answer is kept, and is not to change."""
+        prices = np.concatenate((cover_price, pack_price))
+        if self._priced is None or not np.array_equal(prices, self._priced[0]):
+            earned = charge(self.cover, cover_price) if self.cover.rows else self.weight
+            self._priced = prices, earned, charge(self.pack, pack_price) if self.pack.rows else self.weight
+        return self._priced[1:]
 
     def _figures(self) -> tuple[Floats, Floats, float]:
         x = self._trial

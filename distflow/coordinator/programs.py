@@ -92,6 +92,16 @@ class Incumbent:
         return _conclude(self._form, np.concatenate(self._pool.call("best")), self.cover_price, self.pack_price)
 
 
+def even_prices(form: StandardForm) -> tuple[Floats, Floats]:
+    """Covering and packing prices to start from: alike in all rows, and such that the median column breaks even."""
+    cover, pack, weight = form.columns[:3]
+    covers, packs = cover.shape[0], pack.shape[0]
+    if not covers:
+        return np.empty(0), np.full(packs, np.median(weight / (pack.T @ np.ones(packs))))
+    pack_price = np.ones(packs) / max(packs, 1)
+    return np.full(covers, np.median((weight + pack.T @ pack_price) / (cover.T @ np.ones(covers)))), pack_price
+
+
 def earlier_solution(job: Job, form: StandardForm) -> tuple[Floats, Floats, Floats] | None:
     """x, covering prices and packing prices of the result to start from. Rows and columns are matched by id."""
     if job.earlier is None:

@@ -1,0 +1,140 @@
+"""The method of multipliers for packing, covering and mixed programs.
+
+A round prices all columns and puts the promising ones in play. It then alternates coordinate sweeps over those
+with updates of the multipliers. The rows are the covering rows, negated, and then the packing rows.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from distflow.blocks.sweep_shard import SweepShard
+from distflow.coordinator.lagrangian import Exchange, Lagrangian
+from distflow.coordinator.programs import Incumbent, earlier_solution, even_prices, unless_settled
+from distflow.coordinator.run import Conclusion, Job, Round, Run
+from distflow.model.arrays import Floats
+from distflow.model.standard_form import StandardForm
+from distflow.runtime.pool import total
+
+UPDATES = 20
+"""Of the multipliers in a round. More spread the cost of pricing; fewer bring new columns in sooner."""
+ROUND_ENTRIES = 1e8
+"""A round has fewer updates if its sweeps would visit more entries than this, so that a stop is heeded soon."""
+DAMPING = 0.5
+"""The share of the way to the price that a multiplier moves. Full steps swing when sweeps are few."""
+SOFT_START = 0.3
+"""The first stiffness, relative to the mean price. Soft rows find the columns; stiff rows meet their limits."""
+STIFFENING = 1.3
+"""The factor by which a round changes the stiffness. A greater one adapts sooner, and hunts."""
+BALANCE = (1 / 3, 3 / 4)
+"""The range in which the stiffness keeps the rows' priced residual, relative to the columns' regret."""
+PATIENCE = 10
+"""The rounds in which the gap must halve, or else the sweeps per update double."""
+MOST_SWEEPS = 256
+"""Per update. Ill-conditioned programs need many, but updates must not become rare."""
+FUTILE_ROUNDS = 300
+"""The run ends after this many rounds that improve neither bound."""
+
+
+def start(job: Job) -> Run:
+    return unless_settled(job, _Multipliers)
+
+
+class _Multipliers:
+    def __init__(self, job: Job, form: StandardForm) -> None:
+        self.form, self.covers, self.mixed = form, len(form.cover_rows), job.settings.problem == "mixed"
+        parts, earlier = form.columns.split(job.shards), earlier_solution(job, form)
+        x = np.zeros(len(form.kept)) if earlier is None else earlier[0]
+        starts = np.split(x, np.cumsum([len(part.cap) for part in parts]))
+        seed = job.settings.seed
+        self.pool = job.runtime.pool([partial(SweepShard, part, starts[i], (seed, i)) for i, part in enumerate(parts)])
+        self.best, self.exchange = Incumbent(form, self.pool), Exchange(self.pool)
+        self.rows = Lagrangian(np.concatenate((-np.ones(self.covers), np.ones(len(form.pack_rows)))))
+        self.firmness, self.scale = SOFT_START, 1.0
+        self.best.offer_prices(*even_prices(form))
+        if earlier is not None:
+            self.best.offer_prices(*earlier[1:])
+        self.rows.multiplier = np.concatenate((self.best.cover_price, self.best.pack_price))
+
+    def rounds(self) -> Iterator[Round]:
+        price, effort = self.rows.multiplier, _Effort()
+        while True:
+            self._offer(price)
+            yield self.best.round()
+            if not effort.goes_on(abs(self.best.objective - self.best.bound)):
+                return
+            entries, regret = self._select(price)
+            self._adapt_stiffness(price, regret)
+            updates = min(UPDATES, math.ceil(ROUND_ENTRIES / (entries * effort.sweeps)))
+            price = total(self._update(effort.sweeps) for _ in range(updates)) / updates
+
+    def conclude(self) -> Conclusion:
+        return self.best.conclude()
+
+    def _offer(self, price: Floats) -> None:
+        self.pool.call("settle", self.exchange.share)
+        self.exchange.share = 1.0
+        self.best.offer_point()
+        self.best.offer_prices(price[: self.covers], price[self.covers :])
+
+    def _select(self, price: Floats) -> tuple[int, float]:
+        spare = len(price) // len(self.pool) + 1
+        parts = self.pool.call("select", price[: self.covers], price[self.covers :], spare)
+        self.rows.load = total(part.load for part in parts)
+        return sum(part.entries for part in parts), sum(part.regret for part in parts)
+
+    def _adapt_stiffness(self, price: Floats, regret: float) -> None:
+        rows, offset = self.rows, self.form.offset
+        # The prices add up to about the optimum, which makes them the unit of stiffness.
+        low, high = sorted((self.best.objective - offset, self.best.bound - offset))
+        self.scale = min(max(float(price[: self.covers or None].sum()), low, 1e-9 * high), high)
+        if regret > 0 or rows.previous.any():
+            residual = np.abs(np.maximum(rows.load - rows.limit, -rows.multiplier / rows.stiffness))
+            priced = float((residual * rows.multiplier).sum())
+            if priced > BALANCE[1] * regret:
+                self.firmness = min(self.firmness * STIFFENING, 1e9)
+            elif priced < BALANCE[0] * regret:
+                self.firmness = max(self.firmness / STIFFENING, 1e-6)
+
+    def _update(self, sweeps: int) -> Floats:
+        """Sweep, and move the multipliers. Returns them."""
+        rows, covers = self.rows, self.covers
+        stiffness = rows.multiplier + self.scale / (covers or len(rows.limit))
+        if self.mixed:  # Packing prices add up to 1, and their rows' loads are near the optimum instead of 1.
+            stiffness[covers:] = (rows.multiplier[covers:] + 1 / (len(stiffness) - covers)) / self.scale
+        rows.stiffness = self.firmness * stiffness
+        self._level()
+        self.exchange.descend(rows, sweeps)
+        self._level()
+        rows.recentre()
+        rows.multiplier = rows.previous + DAMPING * (rows.multiplier - rows.previous)
+        return rows.multiplier
+
+    def _level(self) -> None:
+        """In mixed, λ is one more coordinate, and the packing rows' limit."""
+        if self.mixed:
+            rows, packing = self.rows, slice(self.covers, None)
+            part = Lagrangian(rows.limit[packing])
+            part.load, part.multiplier = rows.load[packing], rows.multiplier[packing]
+            part.stiffness = rows.stiffness[packing]
+            rows.limit[packing] = part.level(np.ones(len(part.limit)))
+
+
+class _Effort:
+    """One sweep per update is fastest while it works. Where it does not, the multipliers swing for ever."""
+
+    def __init__(self) -> None:
+        self.sweeps = 1
+        self._gap = self._mark = math.inf
+        self._slow = self._futile = 0
+
+    def goes_on(self, gap: float) -> bool:
+        self._futile, self._gap = 0 if gap < self._gap else self._futile + 1, gap
+        self._slow += 1
+        if gap < self._mark / 2:
+            self._mark, self._slow = gap, 0
+        elif self._slow > PATIENCE:
+            self.sweeps, self._slow = min(2 * self.sweeps, MOST_SWEEPS), 0
+        return self._futile < FUTILE_ROUNDS
