@@ -53,7 +53,9 @@ def highs_optimum(instance, problem):
         cost, upper, at_most = np.r_[np.zeros(len(columns)), 1], np.r_[upper, np.inf], np.zeros(len(rows))
     else:
         cost = _numbers(columns, "cost", 0) if problem == "covering" else -_numbers(columns, "value", 0)
-    found = linprog(cost, left, np.r_[-at_least, at_most[limited]], bounds=np.c_[np.zeros(len(upper)), upper])
+    right, bounds = np.r_[-at_least, at_most[limited]], np.c_[np.zeros(len(upper)), upper]
+    tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    found = linprog(cost, left, right, bounds=bounds, options=tight)
     assert found.status == 0, found.message
     return abs(found.fun)
 

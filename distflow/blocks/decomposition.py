@@ -104,7 +104,9 @@ def _split(
             stranded, hops = walk.vertex[steps], 0
             if stranded != source and not has_widest:
                 heap = len(into.edge) + 1
-                _find_widest(lanes.out, flow, source, widest, np.empty(vertices), np.empty(heap), np.empty(heap, np.uint32))
+                _find_widest(
+                    lanes.out, flow, source, widest, np.empty(vertices), np.empty(heap), np.empty(heap, np.uint32)
+                )
                 has_widest = True
             while stranded != source:
                 if widest[stranded] < 0:

@@ -39,20 +39,31 @@ class InPlay(NamedTuple):
     x: Floats
 
 
-class SweepShard(ColumnShard):
-    def __init__(self, columns: Columns, x: Floats | None, seed: tuple[int, int]) -> None:
+class Sweeper:
+    """The shard that an `Exchange` talks to."""
+
+    def __init__(self, play: InPlay) -> None:
+        self.play, self._before = play, play.x
+
+    def balance(self, pressure: Floats, stiffness: Floats, sweeps: int, share: float) -> Move:
+        """Keep `share` of the last move, then sweep as if no other shard moved."""
+        self.retreat(share)
+        self._before, moved = self.play.x.copy(), np.array(pressure)
+        cost = _sweep(self.play, moved, np.array(stiffness), sweeps)
+        return Move((moved - pressure) / stiffness, cost)
+
+    def retreat(self, share: float) -> None:
+        if share != 1:
+            self.play.x[:] = self._before + share * (self.play.x - self._before)
+
+
+class SweepShard(ColumnShard, Sweeper):
+    def __init__(self, columns: Columns, x: Floats, seed: tuple[int, int]) -> None:
         super().__init__(columns)
-        if x is not None:
-            self.x = np.array(x)
+        self.x = np.array(x)
         self._cost = self.weight if self.cover.rows else -self.weight
         self._entries = np.diff(self.cover.start) + np.diff(self.pack.start)
         self._random = np.random.default_rng(seed)
-        self._choose(np.flatnonzero(self.x))
-
-    def settle(self, share: float) -> None:
-        """Keep this share of the last move."""
-        self._retreat(share)
-        self.x[self._chosen] = self._play.x
 
     def select(self, cover_price: Floats, pack_price: Floats, spare: int) -> Selection:
         """Put in play the columns in use, and as many of the most promising others, or `spare` if that is more."""
@@ -65,18 +76,19 @@ class SweepShard(ColumnShard):
         count = len(used) + max(len(used), spare)
         chosen = np.arange(len(merit)) if count >= len(merit) else np.sort(np.argpartition(merit, -count)[-count:])
         self._choose(self._random.permutation(chosen))
-        return Selection(activity(self._play.matrix, self._play.x), len(self._play.matrix.row), regret)
+        return Selection(activity(self.play.matrix, self.play.x), len(self.play.matrix.row), regret)
 
-    def balance(self, pressure: Floats, stiffness: Floats, sweeps: int, share: float) -> Move:
-        """Keep `share` of the last move, then sweep as if no other shard moved."""
-        self._retreat(share)
-        self._before, moved = self._play.x.copy(), np.array(pressure)
-        cost = _sweep(self._play, moved, np.array(stiffness), sweeps)
-        return Move((moved - pressure) / stiffness, cost)
+    def lend(self) -> InPlay:
+        """The columns in play, for sweeps elsewhere. `take_back` follows."""
+        return self.play
 
-    def _retreat(self, share: float) -> None:
-        if share != 1:
-            self._play.x[:] = self._before + share * (self._play.x - self._before)
+    def take_back(self, x: Floats) -> None:
+        self.x[self._chosen] = x
+
+    def settle(self, share: float) -> None:
+        """End the sweeps here, keeping this share of the last move."""
+        self.retreat(share)
+        self.take_back(self.play.x)
 
     def _choose(self, chosen: Ints) -> None:
         start = np.zeros(len(chosen) + 1, np.uint64)
@@ -84,8 +96,16 @@ class SweepShard(ColumnShard):
         size = int(start[-1])
         matrix = Sparse(start, np.empty(size, np.uint32), np.empty(size), self.cover.rows + self.pack.rows)
         _gather(self.cover, self.pack, chosen, matrix)
-        self._chosen, self._play = chosen, InPlay(matrix, self._cost[chosen], self.cap[chosen], self.x[chosen])
-        self._before = self._play.x
+        self._chosen, self.play = chosen, InPlay(matrix, self._cost[chosen], self.cap[chosen], self.x[chosen])
+
+
+def joined(parts: list[InPlay]) -> InPlay:
+    """A copy of several shards' columns, in shard order."""
+    matrices, *vectors = zip(*parts, strict=True)
+    starts, rows, values, _ = zip(*matrices, strict=True)
+    start = np.cumsum(np.concatenate([np.zeros(1, np.uint64), *map(np.diff, starts)]))
+    matrix = Sparse(start, np.concatenate(rows), np.concatenate(values), parts[0].matrix.rows)
+    return InPlay(matrix, *map(np.concatenate, vectors))
 
 
 @lean

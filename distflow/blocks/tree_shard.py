@@ -9,7 +9,6 @@ from distflow.blocks.block_shard import BlockShard, Usage
 from distflow.blocks.columns import Offers
 from distflow.blocks.compiler import lean
 from distflow.blocks.decomposition import Lanes, arrivals, by_lane, joined, split
-from distflow.blocks.lanes import LANES
 from distflow.blocks.pair_shard import PairShard
 from distflow.blocks.path_flows import PathFlows
 from distflow.blocks.search import Routes, Search, attach, distance, set_lengths, tree_size, visit
@@ -39,7 +38,9 @@ class TreeShard(PairShard, BlockShard):
         edges, vertices = lanes.edges, routes.graph.vertices
         PairShard.__init__(self, routes, pairs, edges)
         BlockShard.__init__(self, len(pairs.source), edges, settings, number, private=edges, batch=P["B"], width=P["W"])
-        amount = pairs.amount if np.isfinite(pairs.amount).all() else np.where(np.isinf(pairs.amount), most, pairs.amount)
+        amount = (
+            pairs.amount if np.isfinite(pairs.amount).all() else np.where(np.isinf(pairs.amount), most, pairs.amount)
+        )
         self._lanes, self._share = lanes, 1.0
         self._loading = _Loading(amount, settings.problem == "max-flow", tail, np.zeros(vertices))
         self._nudge = np.zeros(edges)
@@ -64,7 +65,11 @@ class TreeShard(PairShard, BlockShard):
         pairs, parts = self.pairs, []
         for block, source in enumerate(pairs.source):
             own = slice(pairs.first[block], pairs.first[block + 1])
-            flow, sink, amount = by_lane(self.solution(block)[0], self.edges), pairs.sink[own], self._loading.amount[own]
+            flow, sink, amount = (
+                by_lane(self.solution(block)[0], self.edges),
+                pairs.sink[own],
+                self._loading.amount[own],
+            )
             if self._loading.optional:
                 flow *= self._share
                 arrived = arrivals(self._lanes, flow)

@@ -6,17 +6,19 @@ with updates of the multipliers. The rows are the covering rows, negated, and th
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
 
-from distflow.blocks.sweep_shard import SweepShard
+from distflow.blocks.sweep_shard import Sweeper, SweepShard, joined
 from distflow.coordinator.lagrangian import Exchange, Lagrangian
 from distflow.coordinator.programs import Incumbent, earlier_solution, even_prices, unless_settled
 from distflow.coordinator.run import Conclusion, Job, Round, Run
 from distflow.model.arrays import Floats
 from distflow.model.standard_form import StandardForm
 from distflow.runtime.pool import total
+from distflow.runtime.threads import Threads
 
 UPDATES = 20
 """Of the multipliers in a round. More spread the cost of pricing; fewer bring new columns in sooner."""
@@ -34,6 +36,10 @@ PATIENCE = 10
 """The rounds in which the gap must halve, or else the sweeps per update double."""
 MOST_SWEEPS = 256
 """Per update. Ill-conditioned programs need many, but updates must not become rare."""
+MOST_EXCHANGES = 32
+"""Per update, between shards. Further sweeps are spent within them."""
+FEW_ENTRIES = 100_000
+"""With no more in play, a sweep takes about as long as an exchange, and the coordinator does it alone."""
 FUTILE_ROUNDS = 300
 """The run ends after this many rounds that improve neither bound."""
 
@@ -61,23 +67,33 @@ class _Multipliers:
     def rounds(self) -> Iterator[Round]:
         price, effort = self.rows.multiplier, _Effort()
         while True:
-            self._offer(price)
+            self.best.offer_point()
+            self.best.offer_prices(price[: self.covers], price[self.covers :])
             yield self.best.round()
             if not effort.goes_on(abs(self.best.objective - self.best.bound)):
                 return
             entries, regret = self._select(price)
             self._adapt_stiffness(price, regret)
             updates = min(UPDATES, math.ceil(ROUND_ENTRIES / (entries * effort.sweeps)))
-            price = total(self._update(effort.sweeps) for _ in range(updates)) / updates
+            with self._sweeping(entries) as exchange:
+                price = total(self._update(exchange, effort.sweeps) for _ in range(updates)) / updates
 
     def conclude(self) -> Conclusion:
         return self.best.conclude()
 
-    def _offer(self, price: Floats) -> None:
-        self.pool.call("settle", self.exchange.share)
-        self.exchange.share = 1.0
-        self.best.offer_point()
-        self.best.offer_prices(price[: self.covers], price[self.covers :])
+    @contextmanager
+    def _sweeping(self, entries: int) -> Iterator[Exchange]:
+        """The columns in play: in their shards, or all here if sweeping them costs less than reaching them."""
+        if entries > FEW_ENTRIES:
+            yield self.exchange
+            self.pool.call("settle", self.exchange.share)
+            self.exchange.share = 1.0
+        else:
+            parts = self.pool.call("lend")
+            play = joined(parts)
+            yield Exchange(Threads(1).pool([partial(Sweeper, play)]))
+            returned = np.split(play.x, np.cumsum([len(part.x) for part in parts[:-1]], dtype=np.int64))
+            self.pool.scatter("take_back", [(x,) for x in returned])
 
     def _select(self, price: Floats) -> tuple[int, float]:
         spare = len(price) // len(self.pool) + 1
@@ -98,15 +114,18 @@ class _Multipliers:
             elif priced < BALANCE[0] * regret:
                 self.firmness = max(self.firmness / STIFFENING, 1e-6)
 
-    def _update(self, sweeps: int) -> Floats:
+    def _update(self, exchange: Exchange, sweeps: int) -> Floats:
         """Sweep, and move the multipliers. Returns them."""
         rows, covers = self.rows, self.covers
         stiffness = rows.multiplier + self.scale / (covers or len(rows.limit))
         if self.mixed:  # Packing prices add up to 1, and their rows' loads are near the optimum instead of 1.
             stiffness[covers:] = (rows.multiplier[covers:] + 1 / (len(stiffness) - covers)) / self.scale
         rows.stiffness = self.firmness * stiffness
-        self._level()
-        self.exchange.descend(rows, sweeps)
+        # Sweeps within a shard do nothing for how the shards' columns trade off, so several shards exchange instead.
+        exchanges = 1 if len(exchange.pool) == 1 else min(sweeps, MOST_EXCHANGES)
+        for _ in range(exchanges):
+            self._level()
+            exchange.descend(rows, sweeps // exchanges)
         self._level()
         rows.recentre()
         rows.multiplier = rows.previous + DAMPING * (rows.multiplier - rows.previous)

@@ -1,6 +1,5 @@
 """`potential` for source-sink pairs: `concurrent` and `max-flow` over shortest-path trees."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
 
