@@ -9,7 +9,7 @@ from distflow.formats.results import read_record, write_result
 from distflow.model.errors import InputError
 from distflow.model.result import Record
 
-_TABLES = ("edges", "demands", "paths", "flows", "nodes", "columns", "rows", "history")
+_TABLES = ("edges", "demands", "paths", "flows", "nodes", "columns", "rows", "history", "coordinates")
 
 
 class Result:
@@ -43,6 +43,11 @@ class Result:
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.summary, *self._record.tables]
+
+    def _repr_html_(self) -> str:
+        from distflow.formats.report.page import notebook_form
+
+        return notebook_form(self._record)
 
     def __repr__(self) -> str:
         return f"<distflow.Result: {self.problem} {self.status}, objective {self.objective}, gap {self.gap}>"

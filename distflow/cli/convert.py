@@ -1,0 +1,61 @@
+"""`distflow convert`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from distflow.cli.reading import instance_options, take_instance
+from distflow.model.settings import PROBLEMS
+
+if TYPE_CHECKING:
+    from distflow._instance import Instance
+
+
+@click.command()
+@instance_options
+@click.argument("out")
+@click.option("--problem", type=click.Choice(PROBLEMS), help="The LP to write, or the folder's default problem.")
+def convert(out: str, problem: str | None, **options: Any) -> int:
+    """Write INSTANCE as a folder of Parquet tables or, if OUT ends in .mps, as a linear program."""
+    from distflow.cli.progress import _notices
+    from distflow.formats.files import check_writable
+    from distflow.formats.folders import check_replaceable
+    from distflow.formats.mps import OPENING
+
+    target = Path(out)
+    is_lp = target.suffix.lower() == ".mps"
+    if is_lp:
+        check_writable(target, "LP", OPENING)
+    elif target.suffix.lower() in (".csv", ".tsv", ".gz", ".lp", ".json"):
+        raise click.UsageError(f"OUT is a folder for Parquet tables or a file that ends in .mps, not {target.name}")
+    else:
+        check_replaceable(target, "instance")
+    with _notices():
+        instance = take_instance(options)
+    click.echo(f"{out}: {(_write_lp if is_lp else _write_tables)(instance, target, problem)}")
+    return 0
+
+
+def _write_lp(instance: "Instance", file: Path, problem: str | None) -> str:
+    from distflow.formats.files import write_file
+    from distflow.formats.mps import OPENING, mps_lines
+    from distflow.model.formulation import formulate
+    from distflow.model.shapes import implied_problem
+    from distflow.model.soundness import check_sound
+
+    problem = problem or implied_problem(instance._model)
+    check_sound(instance._model, problem)
+    program = formulate(instance._model, problem)
+    write_file(file, "LP", OPENING, mps_lines(program, problem))
+    return f"{problem}, {len(program.row_names):,} rows, {len(program.column_names):,} columns"
+
+
+def _write_tables(instance: "Instance", folder: Path, problem: str | None) -> str:
+    from distflow.formats.stored import write_instance
+    from distflow.model.soundness import check_sound
+
+    problem = problem or instance._model.problem
+    check_sound(instance._model, problem)
+    write_instance(instance.tables, folder, problem)
+    return ", ".join(f"{len(table):,} {name}" for name, table in instance.tables.items())

@@ -1,0 +1,28 @@
+"""A linear program in free MPS, for a second opinion from an LP solver."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+from distflow.model.linear_program import LinearProgram
+
+OPENING = "* Written by distflow\n"
+
+
+def mps_lines(program: LinearProgram, name: str) -> Iterator[str]:
+    """All that follows the opening. Names are made of row numbers, since users' ids may hold spaces."""
+    rows, columns, matrix = program.row_names, program.column_names, program.matrix()
+    yield f"NAME {name}\n" + "OBJSENSE\n    MAX\n" * program.maximizes + "ROWS\n N  objective\n"
+    yield from (f" {sense}  {row}\n" for sense, row in zip(program.senses, rows, strict=True))
+    yield "COLUMNS\n"
+    for column, cost, (first, end) in zip(columns, program.costs, pairwise(matrix.indptr), strict=True):
+        entries = zip(matrix.indices[first:end].tolist(), matrix.data[first:end].tolist(), strict=True)
+        if cost or first == end:
+            yield f"    {column} objective {cost!r}\n"
+        yield from (f"    {column} {rows[row]} {value!r}\n" for row, value in entries)
+    yield "RHS\n"
+    yield from (f"    rhs {row} {side!r}\n" for row, side in zip(rows, program.sides, strict=True) if side)
+    yield "BOUNDS\n"
+    bounds = zip(columns, program.uppers, strict=True)
+    yield from (f" UP bound {column} {upper!r}\n" for column, upper in bounds if upper < math.inf)
+    yield "ENDATA\n"

@@ -1,0 +1,120 @@
+"""An instance as one linear program. Flows get the edge formulation, with pairs that share a source merged."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from distflow.model.arrays import Floats, Ints
+from distflow.model.errors import InputError
+from distflow.model.linear_program import LinearProgram
+from distflow.model.model import Model
+from distflow.model.program import Program, parse_program
+from distflow.model.supplies import parse_supplies
+
+VARIABLES = 20_000_000
+"""The limit: each takes some 400 bytes here, and an LP solver gives up long before."""
+
+
+class _Commodity(NamedTuple):
+    demands: Ints
+    """Its rows of the `demands` table."""
+    supply: Floats | None
+    cost: Floats
+    limit: Floats
+
+
+def formulate(model: Model, problem: str) -> LinearProgram:
+    if problem in ("packing", "covering", "mixed"):
+        return _program(parse_program(model, problem))
+    if problem == "min-cost-max-flow":
+        raise InputError(f"{problem} is two linear programs: write max-flow, and then min-cost with that demand")
+    network, program = model.network, LinearProgram(maximizes=problem == "max-flow")
+    edges = len(network.cost)
+    limited, floored = np.flatnonzero(network.limited), np.flatnonzero(network.lower > 0)
+    shared, least = np.full(edges, -1), np.full(edges, -1)
+    side = 0.0 if problem == "concurrent" else network.capacity[limited]
+    shared[limited] = program.add_rows("capacity_", limited, "L", side)
+    least[floored] = program.add_rows("lower_", floored, "G", network.lower[floored])
+    if problem == "concurrent":
+        congestion = program.add_columns("congestion", [""], 1.0, np.inf)
+        program.add_entries(shared[limited], congestion, -network.capacity[limited])
+    for number, commodity in enumerate(_commodities(model)):
+        edge, columns = _add_commodity(program, model, problem, number, commodity)
+        program.add_entries(shared[edge], columns, 1.0)
+        program.add_entries(least[edge], columns, 1.0)
+    return program
+
+
+def _add_commodity(
+    program: LinearProgram, model: Model, problem: str, number: int, commodity: _Commodity
+) -> tuple[Ints, Ints]:
+    """Its arcs and their balance at each node. Returns each arc's edge and column."""
+    network, nodes = model.network, len(model.network.nodes)
+    supply = np.zeros(nodes) if commodity.supply is None else commodity.supply
+    starts, ends = supply > 0, supply < 0
+    lossy = bool((network.gain != 1).any())
+    balance = np.full(nodes, -1)
+    if len(rows := commodity.demands):
+        demands = model.demands
+        starts[demands.source[rows]] = ends[demands.sink[rows]] = True
+    # Where edges lose flow, a demand is what arrives: its source sends whatever that takes.
+    for sense, own in (("E", ~(starts & lossy)), ("L" if commodity.supply is not None else "G", starts & lossy)):
+        balance[own] = program.add_rows(f"node_{number}_", np.flatnonzero(own), sense, supply[own])
+    if len(rows):
+        amount = demands.amount[rows]
+        if problem == "max-flow":
+            routed = program.add_columns("routed_", rows, demands.value[rows], amount)
+        else:
+            routed = program.add_columns("routed_", rows, 0.0, np.inf)
+            program.add_entries(program.add_rows("demand_", rows, "E", amount), routed, 1.0)
+        program.add_entries(balance[demands.source[rows]], routed, -1.0)
+        program.add_entries(balance[demands.sink[rows]], routed, 1.0)
+
+    edges, columns = [], []
+    directions = (("flow", network.tail, network.head, True), ("back", network.head, network.tail, network.undirected))
+    for prefix, tail, head, exists in directions:
+        passable = (network.through | starts)[tail] & (network.through | ends)[head]
+        edge = np.flatnonzero(exists & passable & (network.capacity > 0))
+        cost = commodity.cost[edge] * (problem == "min-cost")
+        arcs = program.add_columns(f"{prefix}_{number}_", edge, cost, commodity.limit[edge])
+        program.add_entries(balance[tail[edge]], arcs, 1.0)
+        program.add_entries(balance[head[edge]], arcs, -network.gain[edge])
+        edges.append(edge)
+        columns.append(arcs)
+    return np.concatenate(edges), np.concatenate(columns)
+
+
+def _commodities(model: Model) -> Iterator[_Commodity]:
+    if "commodity_edges" in model.tables:
+        model.table("commodity_edges").fail(None, None, "this table cannot be written as MPS")
+    network = model.network
+    unlimited = np.full(len(network.cost), np.inf)
+    groups: list[Ints] = []
+    if "demands" in model.tables and len(model.demands):
+        order = np.argsort(model.demands.source, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(model.demands.source[order])) + 1)
+    supplies = parse_supplies(model.table("supplies"), network) if "supplies" in model.tables else None
+    size = (len(groups) + len(supplies or ())) * (len(unlimited) + int(network.undirected.sum()))
+    if size > VARIABLES:
+        raise InputError(f"{model.origin}: the LP's {size:,} variables are past the limit of {VARIABLES:,}")
+    for rows in groups:
+        yield _Commodity(rows, None, network.cost, unlimited)
+    for at in range(len(supplies or ())):
+        yield _Commodity(np.zeros(0, int), supplies.at_nodes(at, len(network.nodes)), network.cost, unlimited)
+    if not groups and supplies is None:
+        yield _Commodity(np.zeros(0, int), None, network.cost, unlimited)
+
+
+def _program(given: Program) -> LinearProgram:
+    program, entries = LinearProgram(maximizes=given.problem == "packing"), given.matrix.tocoo()
+    x = program.add_columns("x_", range(len(given.upper)), given.weight, given.upper)
+    needy, capped = np.flatnonzero(given.needy), np.flatnonzero(np.isfinite(given.at_most))
+    floor, ceiling = np.full(len(given.at_least), -1), np.full(len(given.at_most), -1)
+    floor[needy] = program.add_rows("at_least_", needy, "G", given.at_least[needy])
+    ceiling[capped] = program.add_rows("at_most_", capped, "L", given.at_most[capped] * (given.problem != "mixed"))
+    for rows in (floor, ceiling):
+        program.add_entries(rows[entries.row], x[entries.col], entries.data)
+    if given.problem == "mixed":
+        program.add_entries(ceiling[capped], program.add_columns("ratio", [""], 1.0, np.inf), -given.at_most[capped])
+    return program

@@ -1,0 +1,32 @@
+"""Checks every table of an instance, without solving it."""
+
+from distflow.model.coordinates import coordinate_tables
+from distflow.model.errors import InputError
+from distflow.model.model import Model
+from distflow.model.program import parse_program
+from distflow.model.shapes import Shape, implied_problem, misfit
+from distflow.model.supplies import parse_supplies
+
+_SHAPES: dict[str, tuple[Shape, ...]] = {
+    "min-cost": ("commodities", "lossy"),
+    "concurrent": ("commodities",),
+    "max-flow": ("pairs", "lossy"),
+    "min-cost-max-flow": ("lossy",),
+}
+
+
+def check_sound(model: Model, problem: str | None) -> None:
+    """Without a problem, a network that has no demands yet is sound too."""
+    if problem is not None:
+        objections = [misfit(model, shape, problem) for shape in _SHAPES.get(problem, ("program",))]
+        if None not in objections:
+            raise InputError(f"no method solves {problem} here: {objections[0]}")
+    if "matrix" in model.tables:
+        parse_program(model, problem or implied_problem(model))
+        return
+    network = model.network
+    coordinate_tables(model)
+    if "demands" in model.tables:
+        _ = model.demands
+    if "supplies" in model.tables:
+        parse_supplies(model.table("supplies"), network)

@@ -1,0 +1,81 @@
+"""TNTP, DIMACS and the graph formats."""
+
+import gzip
+import logging
+import math
+from collections import Counter
+
+import pytest
+
+from tests.formats import samples
+from tests.formats.samples import NAMES, demand_rows, edge_rows, network, parsed, rows
+
+GRAPHS = {"graphml": samples.graphml, "gml": samples.gml, "json": samples.node_link}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_tntp_round_trip(seed, save):
+    edges, demands = network(seed)
+    save("City_trips.tntp", samples.tntp_trips(demands))
+    instance = parsed(save("City_net.tntp.gz", gzip.compress(samples.tntp_network(edges, 300).encode())))
+    assert (edge_rows(instance), demand_rows(instance)) == (edges, demands)
+    assert set(rows(instance, "nodes", "node", "through")) == {(edge[0], edge[0] >= 300) for edge in edges}
+
+
+def test_tntp_as_it_is_found(save):
+    text = (
+        "<NUMBER OF ZONES> 2\t\t\n<FIRST THRU NODE> 3 ~ zones first\n<ORIGINAL HEADER>~ Tail Head ;\n"
+        "<END OF METADATA> and some text\n\n~ a comment\nInit node Term node Capacity ;\n"
+        "1 7000 10 4 0 0.15 4;\n\t1\t7000\t5\t6\t2.5;~ parallel\n7000 2 1e3 8 1\n"
+    )
+    net = save("x_net.tntp", text.replace("\n", "\r\n"))
+    save("x_node.tntp", "Node\tX\tY\t;\n1\t0.5\t2\t;\n7000 3 4;\n9 5 5 ;\n")
+    instance = parsed(net, save("trips.txt", "<END OF METADATA>\nOrigin\t1 ~ first\n1:0;2:3.5;\nOrigin 2\n\n"))
+    assert edge_rows(instance) == [(1, 7000, 10, 0), (1, 7000, 5, 2.5), (7000, 2, 1000, 1)]
+    assert demand_rows(instance) == [(1, 2, 3.5)]
+    nodes = [(1, False, 0.5), (2, False, None), (7000, True, 3), (9, None, 5)]
+    assert rows(instance, "nodes", "node", "through", "x") == nodes
+    assert rows(parsed(net, column={"cost": "length"}), "edges", "cost") == [(4,), (6,), (8,)]
+
+
+def test_trips_that_miss_their_total_are_announced(save, caplog):
+    trips = save("t.tntp", "<TOTAL OD FLOW> 10\n<END OF METADATA>\nOrigin 1\n2 : 4;\n")
+    with caplog.at_level(logging.INFO, "distflow"):
+        parsed(save("n.tntp", samples.tntp_network([(1, 2, 3, 4)])), trips)
+    assert "is 10, but the trips add up to 4" in caplog.text
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_dimacs_round_trip(seed, save):
+    edges, _ = network(seed)
+    source, sink = edges[0][:2]
+    cheapest = parsed(save("net.min", samples.dimacs(edges, [(source, 5), (sink, -5)])))
+    assert (edge_rows(cheapest), cheapest._model.problem) == (edges, "min-cost")
+    assert rows(cheapest, "supplies", "node", "supply") == [(source, 5), (sink, -5)]
+    most = parsed(save("net.txt", samples.dimacs(edges, [(sink, "t"), (source, "s")], "max")))
+    assert rows(most, "edges", "tail", "head", "capacity") == [edge[:3] for edge in edges]
+    assert (demand_rows(most), most._model.problem) == ([(source, sink, math.inf)], "max-flow")
+
+
+def test_dimacs_lower_bounds_open_arcs_and_nodes_on_no_arc(save):
+    instance = parsed(save("a.min", "p min 3 1\nn 1 2\nn 3 -2\na 1 2 1 -1 -4\n"))
+    assert rows(instance, "edges", "lower", "capacity", "cost") == [(1, math.inf, -4)]
+    assert rows(instance, "nodes", "node") == [(3,)]
+
+
+@pytest.mark.parametrize("kind", GRAPHS)
+@pytest.mark.parametrize("seed", range(6))
+def test_graph_round_trip_keeps_parallel_edges(kind, seed, save):
+    edges, demands = network(seed, NAMES)
+    file = save(f"net.{kind if seed % 2 else 'dat'}", GRAPHS[kind](edges).encode("utf-8" if seed % 3 else "utf-16"))
+    instance = parsed(file, save("d.csv", samples.delimited(("from", "to", "demand"), demands)))
+    assert Counter(edge_rows(instance)) == Counter(edges)
+    assert not instance._model.network.undirected.any()
+
+
+def test_graphml_defaults_and_undirected_edges(save):
+    text = """<graphml><key id="c" for="edge" attr.name="Speed" attr.type="int"><default>7</default></key>
+    <graph edgedefault="undirected"><edge source="a" target="b"/>
+    <edge source="b" target="c"><data key="c">2</data></edge></graph></graphml>"""
+    instance = parsed(save("g.graphml", text), column={"capacity": "Speed"})
+    assert rows(instance, "edges", "capacity", "undirected") == [(7, True), (2, True)]
