@@ -1,0 +1,142 @@
+"""Block-angular problems whose blocks are the user's own."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from distflow.blocks.compiler import announcing_compilation
+from distflow.blocks.user_block import Block, name_of
+from distflow.coordinator import user_blocks
+from distflow.coordinator.driver import Ending, Progress, drive, progress
+from distflow.coordinator.interrupts import Interrupts
+from distflow.coordinator.run import Round
+from distflow.model.arrays import Floats
+from distflow.model.errors import InputError
+from distflow.model.limits import Limits, parse_limits
+from distflow.model.settings import Settings
+from distflow.runtime.start import open_runtime
+
+_METHODS = ("auto", "multipliers", "potential", "nesterov")
+_notify = logging.getLogger("distflow").info
+
+
+@dataclass(frozen=True)
+class BlockResult:
+    """The figures are as in `Result`. `x`, `use` and `cost` have an entry for each block, in the order given."""
+
+    problem: str
+    method: str
+    status: str
+    objective: float | None
+    lower_bound: float | None
+    upper_bound: float | None
+    gap: float | None
+    max_overload: float
+    stop_reason: str | None
+    rounds: int
+    x: list[Floats] = field(repr=False)
+    use: Floats = field(repr=False)
+    cost: Floats = field(repr=False)
+    price: Floats = field(repr=False)
+    """Of each shared row, as the blocks see it: negative on a row to cover. It proves the bound."""
+    history: list[Progress] = field(repr=False)
+
+
+def solve_blocks(
+    blocks: Iterable[Block],
+    problem: str,
+    *,
+    at_most: Any = None,
+    at_least: Any = None,
+    method: str = "auto",
+    gap: float = 1e-4,
+    overload: float | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    shards: int | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    callback: Callable[[Progress], object] | None = None,
+) -> BlockResult:
+    """Choose a point of each block. With use summed over the blocks, `problem` is one of:
+
+    - "min-max": make the highest use/at_most least;
+    - "max-min": make the lowest use/at_least greatest;
+    - "min-cost": make the cost least, with at_least ≤ use ≤ at_most.
+
+    The other arguments are those of `solve`.
+
+    >>> from distflow import LinearBlock
+    >>> jobs = [LinearBlock(np.diag(hours), A_eq=[[1, 1]], b_eq=[1]) for hours in ([2, 4], [3, 1], [2, 2])]
+    >>> result = solve_blocks(jobs, "min-max", at_most=[1, 1])
+    >>> result.status, round(result.objective, 2), result.x[2].round(2).tolist()
+    ('optimal', 2.5, [0.25, 0.75])
+    """
+    for name, given, choices in (("problem", problem, tuple(user_blocks.PROBLEMS)), ("method", method, _METHODS)):
+        if given not in choices:
+            raise InputError(f"{name} {given!r} is not one of {', '.join(choices)}")
+    if overload is not None and problem != "min-cost":
+        raise InputError(f"overload is for min-cost, not {problem}")
+    settings = Settings(
+        problem=user_blocks.PROBLEMS[problem],
+        method="multipliers" if method == "auto" else method,
+        gap=gap,
+        overload=overload,
+        time_limit=time_limit,
+        seed=seed,
+        threads=threads,
+        shards=shards,
+        workers=workers,
+        address=address,
+    )
+    members, limits, began = _members(blocks, method), parse_limits(problem, at_most, at_least), time.perf_counter()
+    with open_runtime(settings, _notify) as runtime, announcing_compilation(_notify), Interrupts(_notify) as signals:
+
+        def watch(figures: Progress) -> str | None:
+            return "callback" if callback is not None and callback(figures) else signals.reason
+
+        ending = drive(user_blocks.start(members, limits, settings, runtime), settings, watch, began)
+    return _result(problem, settings, limits, ending)
+
+
+def _members(blocks: Iterable[Block], method: str) -> list[Block]:
+    members = list(blocks) if isinstance(blocks, Iterable) else []
+    if not members:
+        raise InputError("blocks must be a list of at least one block")
+    for index, block in enumerate(members):
+        if not callable(getattr(block, "best", None)):
+            raise InputError(f"{name_of(block, index)} has no method best(price, cost_weight)")
+        if method == "nesterov" and not callable(getattr(block, "proximal", None)):
+            raise InputError(
+                f"{name_of(block, index)} has no method proximal(price, cost_weight, centre), which nesterov needs. "
+                "Methods that do without: multipliers, potential"
+            )
+    return members
+
+
+def _result(problem: str, settings: Settings, limits: Limits, ending: Ending) -> BlockResult:
+    conclusion = ending.conclusion
+    final = progress(0, 0.0, Round(conclusion.objective, conclusion.bound, conclusion.overload), settings)
+    x, use, cost = zip(*conclusion.extras["answers"], strict=True)
+    return BlockResult(
+        problem=problem,
+        method=settings.method,
+        status=ending.status,
+        objective=final.objective,
+        lower_bound=final.lower_bound,
+        upper_bound=final.upper_bound,
+        gap=final.gap,
+        max_overload=final.max_overload,
+        stop_reason=ending.stop_reason,
+        rounds=len(ending.history),
+        x=list(x),
+        use=np.array(use),
+        cost=np.array(cost),
+        price=limits.row_price(conclusion.extras["price"]),
+        history=ending.history,
+    )
