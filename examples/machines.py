@@ -35,9 +35,7 @@ def random_jobs(count, machines, seed=0):
 
 def main():
     result = distflow.solve_blocks(random_jobs(40, 5), "min-max", at_most=np.ones(5))
-    print(
-        f"{result.status}: all is done after {result.upper_bound:.2f} hours, and cannot be before {result.lower_bound:.2f}"
-    )
+    print(f"{result.status}: done after {result.upper_bound:.2f} hours; no plan beats {result.lower_bound:.2f}")
     for machine, hours in enumerate(result.use.sum(axis=0)):
         jobs = [number for number, x in enumerate(result.x) if x[machine] > 0.5]
         print(f"machine {machine} works {hours:.2f} hours, and does most of jobs {jobs}")

@@ -63,6 +63,8 @@ class Guarded:
     def _ask(self, method: str, *args: Any) -> Answer:
         try:
             returned = getattr(self._block, method)(*args)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from error
         except Exception as error:
             # As text, because a traceback does not survive the way back from another process.
             own = error.__traceback__.tb_next if error.__traceback__ else None

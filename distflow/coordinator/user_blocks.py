@@ -43,6 +43,7 @@ class BlockRun:
         limits, size, (price, refutes) = self.limits, np.abs(self.limits.limit), self.proof()
         answers: list[Answer] = [answer for part in self.pool.call("answers") for answer in part]
         load = limits.load(total(answer.use for answer in answers))
+        price = np.maximum(limits.load(limits.row_price(price)), 0)  # A row with both limits has one price.
         if not self.costly:
             price = price / inner(price, size)
         least = sum(self.pool.call("minimum", price, float(self.costly and not refutes)))
