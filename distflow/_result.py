@@ -1,7 +1,6 @@
 """Results as users hold them."""
 
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from distflow.formats.graphs import write_back
@@ -23,9 +22,12 @@ class Result:
         """The content of summary.json."""
         return self._record.summary
 
-    def write(self, folder: str | PathLike[str]) -> None:
-        """Write the result folder, whole or not at all. Only an earlier result is replaced."""
-        write_result(self._record, Path(folder))
+    def write(self, folder: str | PathLike[str], *, csv: bool = False) -> None:
+        """Write the result to a folder or URI, whole or not at all. Only an earlier result is replaced.
+
+        With `csv`, each table is written as CSV too.
+        """
+        write_result(self._record, folder, csv=csv)
 
     def to_networkx(self, graph: Any) -> Any:
         """Set `flow`, `utilization` and `price` on the edges of the graph that was solved, and return it."""
@@ -55,7 +57,7 @@ class Result:
 
 def read_result(folder: str | PathLike[str]) -> Result:
     """Open a result folder. Tables are read when they are first used."""
-    return Result(read_record(Path(folder)))
+    return Result(read_record(folder))
 
 
 def as_result(result: Result | str | PathLike[str]) -> Result:

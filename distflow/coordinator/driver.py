@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -31,18 +31,23 @@ class Ending:
     stop_reason: str | None = None
 
 
-def drive(run: Run, settings: Settings, watch: Callable[[Progress], str | None], began: float) -> Ending:
-    """`watch` sees every round, and stops the run by returning a reason. `began` is on `perf_counter`."""
-    history: list[Progress] = []
+def drive(
+    run: Run, settings: Settings, watch: Callable[[Progress], str | None], began: float, before: Sequence[Progress] = ()
+) -> Ending:
+    """`watch` sees every round, and stops the run by returning a reason. `began` is on `perf_counter`.
+
+    The history goes on from the rounds `before`; the time limit counts only this run.
+    """
+    history, spent = list(before), before[-1].seconds if before else 0.0
     reason = None
     for figures in run.rounds():
-        history.append(progress(len(history) + 1, time.perf_counter() - began, figures, settings))
+        history.append(progress(len(history) + 1, spent + time.perf_counter() - began, figures, settings))
         reason = watch(history[-1])
         if is_solved(figures, settings):
             conclusion = run.conclude()
             if (status := status_of(conclusion, settings)) != "stopped":
                 return Ending(status, conclusion, history)
-        if settings.time_limit is not None and history[-1].seconds >= settings.time_limit:
+        if settings.time_limit is not None and time.perf_counter() - began >= settings.time_limit:
             reason = reason or "time-limit"
         if reason:
             break

@@ -8,14 +8,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from distflow.formats.object_stores import MANIFEST, check_stored, refuse_foreign, replacing_stored
+from distflow.formats.places import Location, Place, is_uri, sync_folder
 from distflow.model.errors import DistflowError, InputError
 
-MANIFEST = ".distflow.json"
-"""Says what kind of folder this is, in which format version, and lists the files written with their sizes."""
 
-
-def check_replaceable(folder: Path, kind: str) -> None:
+def check_replaceable(location: Location, kind: str) -> None:
     """Refuse a place that holds anything but an earlier folder of this kind, as it was written."""
+    folder = _on_disk(location)
+    if folder is None:
+        return check_stored(Place.of(location), kind)
     try:
         existing = next(parent for parent in (folder, *folder.absolute().parents) if parent.exists())
         if not existing.is_dir():
@@ -27,15 +29,21 @@ def check_replaceable(folder: Path, kind: str) -> None:
             return
         if folder.resolve() == Path.cwd() or os.path.ismount(folder.resolve()):
             raise InputError(f"{folder}: the {kind} replaces its folder whole, so name a new one inside this")
-        written = _written(folder, kind)
-        for name, size in _sizes(folder).items():
-            if written.get(name) != size:
-                cause = (
-                    "has changed since distflow wrote it" if name in written else f"is not part of a distflow {kind}"
-                )
-                raise InputError(f"{folder}: {name} {cause}; choose a new or empty folder")
+        refuse_foreign(Place.of(folder), kind, _sizes(folder).items())
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}") from None
+
+
+@contextmanager
+def replacing_anywhere(location: Location, kind: str, version: int, seal: str) -> Iterator[Place]:
+    """As `replacing`, also at a URI. There, the file `seal` is what says that the folder is whole."""
+    folder = _on_disk(location)
+    if folder is None:
+        with replacing_stored(Place.of(location), kind, version, seal) as stored:
+            yield stored
+    else:
+        with replacing(folder, kind, version) as draft:
+            yield Place.of(draft)
 
 
 @contextmanager
@@ -56,6 +64,7 @@ def replacing(folder: Path, kind: str, version: int) -> Iterator[Path]:
         if target.exists():
             target.rename(old)
         draft.rename(target)
+        sync_folder(target.parent)
     except OSError as error:
         raise DistflowError(f"{folder}: the {kind} was not written: {error.strerror or error}") from None
     finally:
@@ -70,9 +79,5 @@ def _sizes(folder: Path) -> dict[str, int]:
     return {file.relative_to(folder).as_posix(): file.lstat().st_size for file in files if file != folder / MANIFEST}
 
 
-def _written(folder: Path, kind: str) -> dict[str, int]:
-    try:
-        manifest = json.loads((folder / MANIFEST).read_text())
-        return dict(manifest["files"]) if manifest["kind"] == kind else {}
-    except (FileNotFoundError, ValueError, KeyError, TypeError):
-        return {}
+def _on_disk(location: Location) -> Path | None:
+    return Place.of(location).local if isinstance(location, Place) or is_uri(location) else Path(location)

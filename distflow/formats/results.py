@@ -1,67 +1,123 @@
 """The result folder."""
 
+import itertools
 import json
+import tempfile
 import time
-from collections.abc import Iterator
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from distflow.formats.folders import replacing
-from distflow.formats.parquet import read_batches, read_parquet
+from distflow.formats.folders import replacing_anywhere
+from distflow.formats.parquet import read_batches, read_parquet, write_parquet
+from distflow.formats.places import Location, Place, cause_of
+from distflow.formats.spreadsheet import write_csv
 from distflow.model.errors import InputError
 from distflow.model.result import BATCH_ROWS, FORMAT, Record, Tables
 
+SUMMARY = "summary.json"
 
-def write_result(record: Record, folder: Path) -> None:
-    """Write the folder, and note in the summary how long that took."""
-    began = time.perf_counter()
-    with replacing(folder, "result", FORMAT) as draft:
-        for name, table in record.tables.items():
-            rows = BATCH_ROWS if name == "paths" else None
-            pq.write_table(table, draft / f"{name}.parquet", row_group_size=rows, write_page_checksum=True)
-        record.summary["seconds"]["write"] = time.perf_counter() - began
-        (draft / "summary.json").write_text(summary_text(record), encoding="utf-8")
+
+class Elsewhere(Tables):
+    """Tables of which some are not in this process's memory, and can be written without coming into it."""
+
+    def __init__(self, tables: Mapping[str, pa.Table], absent: tuple[str, ...]) -> None:
+        super().__init__(tables)
+        self.absent = absent
+
+    @abstractmethod
+    def fetch(self, name: str) -> pa.Table: ...
+
+    @abstractmethod
+    def store(self, name: str, target: Place) -> None: ...
+
+    def __getitem__(self, name: str) -> pa.Table:
+        if name not in self._tables and name in self.absent:
+            self._tables[name] = self.fetch(name)
+        return self._tables[name]
+
+    def __setitem__(self, name: str, table: pa.Table) -> None:
+        self._tables[name] = table
+        self.absent = tuple(other for other in self.absent if other != name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._tables or name in self.absent
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys([*self._tables, *self.absent]))
+
+    def __len__(self) -> int:
+        return len({*self._tables, *self.absent})
+
+    def is_absent(self, name: str) -> bool:
+        return name not in self._tables
+
+
+def write_result(record: Record, folder: Location, *, csv: bool = False) -> None:
+    with replacing_anywhere(folder, "result", FORMAT, SUMMARY) as draft:
+        fill(draft, record, csv=csv)
+
+
+def fill(folder: Place, record: Record, *, csv: bool = False) -> None:
+    """Write a result's files, and note in the summary how long that took."""
+    began, tables = time.perf_counter(), record.tables
+    for name in list(tables):
+        file = folder / f"{name}.parquet"
+        if isinstance(tables, Elsewhere) and tables.is_absent(name):
+            tables.store(name, file)
+        else:
+            write_parquet(tables[name], file, BATCH_ROWS if name == "paths" else None)
+        if csv:
+            _copy_as_csv(file, folder / f"{name}.csv")
+    record.summary["seconds"]["write"] = time.perf_counter() - began
+    (folder / SUMMARY).write_bytes(summary_text(record).encode())
+
+
+def _copy_as_csv(file: Place, target: Place) -> None:
+    batches = read_batches(file)
+    first = list(itertools.islice(batches, 1))
+    schema = first[0].schema if first else read_parquet(file).schema
+    with tempfile.TemporaryDirectory() as scratch:
+        written = target.local or Path(scratch, target.name)
+        write_csv(schema, itertools.chain(first, batches), written)
+        if target.local is None:
+            Place.of(written).copy_to(target)
 
 
 def summary_text(record: Record) -> str:
     return json.dumps(record.summary, indent=2, allow_nan=False) + "\n"
 
 
-def read_record(folder: Path) -> Record:
-    file = folder / "summary.json"
+def read_record(location: Location) -> Record:
+    folder = Place.of(location)
+    file = folder / SUMMARY
     try:
-        summary = json.loads(file.read_bytes())
+        summary, names = json.loads(file.read_bytes()), folder.names()
     except OSError as error:
-        raise InputError(f"{folder}: not a distflow result: summary.json: {error.strerror}") from None
+        raise InputError(f"{folder}: not a distflow result: {SUMMARY}: {cause_of(error)}") from None
+    except InputError:
+        raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"{file}: not valid JSON: {error}") from None
     if not isinstance(summary, dict) or not isinstance(summary.get("format"), int):
         raise InputError(f"{file}: not a distflow summary: it has no format version")
     if summary["format"] > FORMAT:
         raise InputError(f"{file}: format {summary['format']} is from a later distflow; upgrade to read it")
-    return Record(summary, _StoredTables(folder))
+    return Record(summary, _StoredTables(folder, names))
 
 
-class _StoredTables(Tables):
-    def __init__(self, folder: Path) -> None:
-        super().__init__({})
-        self._files = {file.stem: file for file in sorted(folder.absolute().glob("*.parquet"))}
+class _StoredTables(Elsewhere):
+    def __init__(self, folder: Place, files: list[str]) -> None:
+        super().__init__({}, tuple(file.removesuffix(".parquet") for file in files if file.endswith(".parquet")))
+        self._folder = folder
 
-    def __getitem__(self, name: str) -> pa.Table:
-        if name not in self._tables:
-            self._tables[name] = read_parquet(self._files[name])
-        return self._tables[name]
+    def fetch(self, name: str) -> pa.Table:
+        return read_parquet(self._folder / f"{name}.parquet")
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._files
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._files)
-
-    def __len__(self) -> int:
-        return len(self._files)
+    def store(self, name: str, target: Place) -> None:
+        (self._folder / f"{name}.parquet").copy_to(target)
 
     def batches(self, name: str) -> Iterator[pa.RecordBatch]:
-        return read_batches(self._files[name])
+        return read_batches(self._folder / f"{name}.parquet") if self.is_absent(name) else super().batches(name)

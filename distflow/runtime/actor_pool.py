@@ -123,7 +123,7 @@ class ActorPool:
             request = Request(step.action, step.method, self._number, shards, held[worker], replayed)
             worker.ask(request, step.bodies[shards[0]])
 
-        failures = []
+        failures: list[Any] = []
         for worker, shards in asked.items():
             try:
                 reply, size = worker.await_reply(self._staff.notify)

@@ -5,7 +5,6 @@ process when the head node dies. So `ray_driver` runs apart, and this process on
 connection of its own, which costs a small part of what a Ray call does.
 """
 
-import math
 import os
 import re
 import shutil
@@ -22,12 +21,17 @@ from pathlib import Path
 from typing import Any
 
 from distflow.model.errors import DistflowError, InputError
-from distflow.runtime.environment import OFFLINE, private_environment, short_temporary_folder
+from distflow.runtime.environment import (
+    OFFLINE,
+    START_SECONDS,
+    private_environment,
+    short_temporary_folder,
+    start_seconds,
+    without_credentials,
+)
 from distflow.runtime.host import Reply, Request
 from distflow.runtime.wire import Chunked, Hangup, Wire, dial
 
-START_SECONDS = 45.0
-"""How long a cluster has to answer and find room, unless DISTFLOW_START_SECONDS says otherwise."""
 REPLACE_SECONDS = 10.0
 """How long the workers that are left stand idle for a replacement before they take over its shards."""
 _LOADING_SECONDS = 300.0
@@ -175,20 +179,6 @@ class Crew:
         self._log.seek(0)
         lines = self._log.read().decode(errors="replace").strip().splitlines()
         return "Ray ended unexpectedly" + (f": {lines[-1]}" if lines else "")
-
-
-def start_seconds() -> float:
-    given = os.environ.get("DISTFLOW_START_SECONDS", START_SECONDS)
-    with suppress(ValueError):
-        if 0 < float(given) < math.inf:
-            return float(given)
-    raise InputError(f"DISTFLOW_START_SECONDS must be a number above 0, not {given!r}")
-
-
-def without_credentials(text: str) -> str:
-    text = re.sub(r"(?<=://)[^/\s]*@", "", text)
-    token = os.environ.get("RAY_AUTH_TOKEN", "").strip()
-    return text.replace(token, "[token]") if token else text
 
 
 def _check_address(address: str) -> None:

@@ -1,10 +1,15 @@
-"""The environment in which Ray runs without calling any other host, and without touching the user's home."""
+"""What Ray and distflow read from the environment, and how Ray is kept from other hosts and the user's home."""
 
+import math
 import os
+import re
 import secrets
 import site
 import tempfile
+from contextlib import suppress
 from pathlib import Path
+
+from distflow.model.errors import InputError
 
 OFFLINE = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Else it finds its own address by way of a public DNS server.
@@ -13,6 +18,14 @@ OFFLINE = {
     "RAY_USAGE_STATS_REPORT_URL": "disabled:",
 }
 """Ray reads these when it is imported."""
+
+START_SECONDS = 45.0
+"""How long a cluster has to answer and find room, unless DISTFLOW_START_SECONDS says otherwise."""
+
+WRONG_TOKEN = (
+    "the token is missing or wrong. Put the cluster's token (`ray get-auth-token` on its head) in "
+    "~/.ray/auth_token, RAY_AUTH_TOKEN or the file that RAY_AUTH_TOKEN_PATH names"
+)
 
 _LONGEST_BASE = 20
 """Ray puts sockets some 85 characters below its folder, and a socket's path may have 103."""
@@ -29,3 +42,17 @@ def private_environment(folder: Path) -> dict[str, str]:
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
     own = {"HOME": str(folder), "RAY_TMPDIR": str(folder), "PYTHONUSERBASE": site.getuserbase()}
     return {**inherited, **OFFLINE, **own, "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+
+
+def start_seconds() -> float:
+    given = os.environ.get("DISTFLOW_START_SECONDS", START_SECONDS)
+    with suppress(ValueError):
+        if 0 < float(given) < math.inf:
+            return float(given)
+    raise InputError(f"DISTFLOW_START_SECONDS must be a number above 0, not {given!r}")
+
+
+def without_credentials(text: str) -> str:
+    text = re.sub(r"(?<=://)[^/\s]*@", "", text)
+    token = os.environ.get("RAY_AUTH_TOKEN", "").strip()
+    return text.replace(token, "[token]") if token else text

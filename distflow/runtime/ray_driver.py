@@ -17,6 +17,7 @@ from typing import Any
 import ray
 
 from distflow.runtime import shipping
+from distflow.runtime.environment import WRONG_TOKEN
 from distflow.runtime.wire import Hangup, Wire, admit, listen
 
 Door = tuple[str, int, bytes]
@@ -132,7 +133,7 @@ class Driver:
     def end(self) -> None:
         """End what this process started: the actors, and all of a private Ray."""
         if self._folder:
-            _kill_descendants()
+            kill_descendants()
             shutil.rmtree(self._folder, ignore_errors=True)
         elif self._connected:
             for actor in self._actors:
@@ -145,7 +146,7 @@ def session_folders() -> dict[str, Path]:
     return {node["NodeID"]: Path(node["RayletSocketName"]).parents[1] for node in ray.nodes()}
 
 
-def _kill_descendants() -> None:
+def kill_descendants() -> None:
     import psutil  # Ray brings its own.
 
     def running(process: Any) -> bool:
@@ -172,10 +173,7 @@ def explained(error: BaseException) -> str:
     error = getattr(error, "cause", None) or error
     text = " ".join(str(error).split())
     if isinstance(error, ray.exceptions.AuthenticationError) or "Authentication" in text:
-        return (
-            "the token is missing or wrong. Put the cluster's token (`ray get-auth-token` on its head) in "
-            "~/.ray/auth_token, RAY_AUTH_TOKEN or the file that RAY_AUTH_TOKEN_PATH names"
-        )
+        return WRONG_TOKEN
     if isinstance(error, ModuleNotFoundError):
         return (
             f"a node lacks the Python package {error.name!r}; nodes need distflow's dependencies, though not distflow"
@@ -205,6 +203,7 @@ def main() -> None:
         for number in (signal.SIGINT, signal.SIGTERM):  # Meant for the solve, which needs its workers to conclude.
             signal.signal(number, lambda *_: None)
         name, *args = requests.get()
+        reply: tuple[str | None, Any]
         try:
             reply = None, getattr(driver, name)(*args)
         except Exception as error:

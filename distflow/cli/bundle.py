@@ -1,0 +1,111 @@
+"""What `distflow submit` sends to the cluster, and what it brings back."""
+
+import io
+import json
+import shlex
+import shutil
+import sys
+import zipfile
+from pathlib import Path
+from typing import IO, Any
+
+import click
+
+from distflow.formats.folders import replacing_anywhere
+from distflow.formats.locations import input_files
+from distflow.formats.places import Place, cause_of, is_uri
+from distflow.formats.results import SUMMARY
+from distflow.model.errors import DistflowError, InputError
+from distflow.model.result import FORMAT
+from distflow.runtime import shipping
+
+INPUT_BYTES = 100 << 20
+"""Ray's head holds a job's files in memory, so larger inputs belong at a URI."""
+
+_HAS_RAY = "import importlib.util as u, sys; sys.exit(not u.find_spec('ray'))"
+ENTRYPOINT = (
+    f"for python in python python3 {shlex.quote(sys.executable)}; do "
+    f'"$python" -c "{_HAS_RAY}" 2>/dev/null && exec "$python" job_entry.py; done; '
+    "echo 'error: no python on the PATH of the head node has Ray'; exit 1"
+)
+"""Ray logs this, so the arguments, whose URIs may hold keys, travel in a file."""
+
+_INPUTS = ("instance", "demands", "nodes", "warm_start")
+
+
+def bundle(name: str, command: click.Command, options: dict[str, Any]) -> bytes:
+    """A zip file that runs this command with these options, their local files included."""
+    options, package = dict(options), Path(__file__).parents[1]
+    checkpoint = options.get("checkpoint")
+    if checkpoint is not None and not is_uri(checkpoint) and not Path(checkpoint).is_absolute():
+        raise InputError(f"--checkpoint {checkpoint}: the cluster writes it, so give a URI or an absolute path there")
+    files: dict[str, tuple[Place, int]] = {}
+    folders = []
+    for role in _INPUTS:
+        if options.get(role) is not None and not is_uri(options[role]):
+            place = Place(str(Path(options[role]).resolve()), options[role])
+            files |= {f"{role}/{file}": found for file, found in _files(role, place).items()}
+            options[role] = f"{role}/{place.name}"
+            folders += [options[role] + "/"] * place.is_dir()
+    if (size := sum(size for _, size in files.values())) > INPUT_BYTES:
+        cause = f"the local inputs have {size >> 20:,} MiB, and a job carries at most {INPUT_BYTES >> 20}"
+        raise InputError(f"{cause}; give a URI that the cluster can read, such as s3://... or file:///...")
+
+    out = options["out"] and str(Place.of(options["out"]))
+    order = {"name": name, "origin": str(package), "out": out, "arguments": _arguments(command, options)}
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("order.json", json.dumps(order))
+        sources = shipping.sources_of(package)
+        archive.writestr("job_entry.py", sources["cli/job_entry.py"])
+        archive.writestr("shipping.py", sources["runtime/shipping.py"])
+        for file, content in sources.items():
+            archive.writestr(f"package/{file}", content)
+        for folder in folders:
+            archive.mkdir(folder)
+        for file, (place, _) in files.items():
+            try:
+                archive.writestr(file, place.read_bytes())
+            except OSError as error:
+                raise InputError(f"{place}: {cause_of(error)}") from None
+    return buffer.getvalue()
+
+
+def _files(role: str, place: Place) -> dict[str, tuple[Place, int]]:
+    try:
+        if role == "warm_start" and (place / SUMMARY).is_file():
+            return {f"{place.name}/{name}": (place / name, size) for name, size in place.files().items()}
+        return input_files(place)
+    except OSError as error:
+        raise InputError(f"{place}: {cause_of(error)}") from None
+
+
+def _arguments(command: click.Command, options: dict[str, Any]) -> list[str]:
+    flags = []
+    for parameter in command.params:
+        value = options.get(parameter.name or "")
+        if not isinstance(parameter, click.Option) or value is None:
+            continue
+        if parameter.is_flag:
+            flags += [parameter.opts[0]] * (value == parameter.flag_value)
+        else:
+            flags += [f"{parameter.opts[0]}={one}" for one in (value if parameter.multiple else [value])]
+    return [*flags, "--", options["instance"]]
+
+
+def unbundle(download: IO[bytes], out: str | None) -> tuple[dict[str, Any], str | None]:
+    """Write a job's result to `out`. Returns its summary, and where the result now is."""
+    try:
+        with zipfile.ZipFile(download) as archive:
+            outcome = json.loads(archive.read("outcome.json"))
+            if out is None or outcome["out"]:
+                return outcome["summary"], outcome["out"]
+            with replacing_anywhere(out, "result", FORMAT, SUMMARY) as draft:
+                for entry in archive.infolist():
+                    top, *steps = entry.filename.split("/")
+                    if top == "result" and not entry.is_dir() and not any(step.startswith(".") for step in steps):
+                        with archive.open(entry) as source, (draft / "/".join(steps)).writer() as target:
+                            shutil.copyfileobj(source, target)
+            return outcome["summary"], str(Place.of(out))
+    except (zipfile.BadZipFile, KeyError, json.JSONDecodeError) as error:
+        raise DistflowError(f"the job's result arrived damaged: {error}") from None

@@ -1,0 +1,52 @@
+"""What a submitted job runs on the cluster. It is shipped as a script, beside `shipping.py` and the package."""
+
+import contextlib
+import importlib
+import io
+import json
+import os
+import sys
+import tempfile
+import zipfile
+from pathlib import Path
+
+OLDEST_PYTHON = (3, 11)
+
+
+def main() -> int:
+    if sys.version_info < OLDEST_PYTHON:
+        print(f"error: the cluster has Python {sys.version.split()[0]}; distflow needs 3.11 or later", file=sys.stderr)
+        return 1
+    order = json.loads(Path("order.json").read_text())
+    session = next(folder for folder in Path.cwd().parents if (folder / "runtime_resources").is_dir())
+    shipping = importlib.import_module("shipping")
+    shipping.install(shipping.sources_of(Path("package")), order["origin"], str(session / "runtime_resources"))
+
+    with tempfile.TemporaryDirectory() as scratch:
+        result = Path(scratch, "result")
+        status, summary = solve([*order["arguments"]] if order["out"] else [f"--out={result}", *order["arguments"]])
+        if summary:
+            draft = session / "logs" / f".{order['name']}.draft"
+            with zipfile.ZipFile(draft, "w") as archive:
+                archive.writestr("outcome.json", json.dumps({"summary": json.loads(summary), "out": order["out"]}))
+                for file in sorted(result.rglob("*")):
+                    archive.write(file, file.relative_to(scratch))
+            os.replace(draft, session / "logs" / f"{order['name']}.zip")
+    return status
+
+
+def solve(arguments: list[str]) -> tuple[int, str]:
+    sys.argv = ["distflow", "solve", "--json", "--address=auto", *arguments]
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        try:
+            importlib.import_module("distflow.cli.main").main()
+        except SystemExit as end:
+            return int(end.code or 0), printed.getvalue()
+        except ModuleNotFoundError as error:
+            remedy = "install distflow's dependencies there, or name them in --runtime-env"
+            print(f"error: the cluster lacks the Python package {error.name!r}; {remedy}", file=sys.stderr)
+    return 1, ""
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,183 @@
+"""How shards of pairs hand in their flow: to the driver, or as sums, with the rest written from where it is."""
+
+import secrets
+import zlib
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pyarrow as pa
+
+from distflow.blocks.pair_shard import Delivery, PairShard
+from distflow.blocks.path_flows import PATHS_SCHEMA, PathFlows
+from distflow.coordinator.run import Job
+from distflow.formats.parquet import joined, opened, write_parquet
+from distflow.formats.parted import PartedModel, Parts
+from distflow.formats.places import Place
+from distflow.formats.results import Elsewhere
+from distflow.model import certificate
+from distflow.model.arrays import Floats, Ints
+from distflow.model.errors import InputError
+from distflow.model.model import Model
+from distflow.model.result import BATCH_ROWS, with_columns
+from distflow.runtime.pool import Pool, Runtime, total
+
+Rows = tuple[Ints, Floats, Floats]
+"""Some demands' rows, amounts routed and distances."""
+
+
+class Tally(NamedTuple):
+    """What the figures of a result need to know of a flow."""
+
+    load: Floats
+    reach: certificate.Reach
+    routed: float
+    value: float
+    dearest: float
+    """The greatest finite distance of a pair."""
+
+
+def hand_in(job: Job, pool: Pool, length: Floats) -> tuple[Tally, dict[str, pa.Table]]:
+    """The tally of the shards' best flow, and its `demands` and `paths` tables."""
+    model, paths = job.model, job.settings.paths
+    tables: Any
+    if isinstance(model, PartedModel) and model.on_workers:
+        tallies = pool.inspect(_tally_only, [(length,)] * len(pool))
+        tables = _Scattered(model, pool, length, [_stamp(tally.load) for tally in tallies], paths)
+    else:
+        tallies, parts = zip(*pool.inspect(_tally_and_deliver, [(length, paths)] * len(pool)), strict=True)  # type: ignore[assignment]
+        routed, distance = _in_order([(part.row, part.routed, part.distance) for part in parts], 0, len(model.demands))
+        tables = {"demands": with_columns(model.table("demands"), routed=routed, distance=distance)}
+        if paths:
+            tables["paths"] = _paths_table(*(part.paths for part in parts))
+    load, reach, routed, value, dearest = zip(*tallies, strict=True)
+    return Tally(total(load), certificate.combined(reach), sum(routed), sum(value), max(dearest)), tables
+
+
+def placed(model: Model, runtime: Runtime, notify: Callable[[str], None]) -> Model:
+    """The model whose shards read their own pairs, if it has parts and every worker can read those."""
+    if not (isinstance(model, PartedModel) and runtime.workers):
+        return model
+    scouts = runtime.pool([object] * runtime.workers)
+    if all(scouts.inspect(_can_read, [(model.parts,)] * len(scouts))):
+        notify(f"The workers read their own pairs from {model.parts.folder}.")
+        return model.for_workers()
+    notify(f"Not every worker can read {model.parts.folder}, so the pairs go through this process.")
+    return model
+
+
+class _Scattered(Elsewhere):
+    """Good until the shards take another step."""
+
+    def __init__(self, model: PartedModel, pool: Pool, length: Floats, stamps: list[int], paths: bool) -> None:
+        super().__init__({}, ("demands", "paths") if paths else ("demands",))
+        self._model, self._pool, self._length, self._stamps = model, pool, length.copy(), stamps
+
+    def fetch(self, name: str) -> pa.Table:
+        if name == "demands":
+            return joined(list(self._demand_parts()), name)
+        return _paths_table(*self._pool.inspect(_paths, [(stamp,) for stamp in self._stamps]))
+
+    def store(self, name: str, target: Place) -> None:
+        if name == "paths":
+            return self._store_paths(target)
+        for number, table in enumerate(self._demand_parts()):
+            write_parquet(table, target / _part_name(number))
+
+    def _demand_parts(self) -> Iterator[pa.Table]:
+        """They keep the input's order, which mixes the shards' pairs, so they meet here: one part at a time."""
+        self._pool.inspect(_set_aside, [(stamp, self._length) for stamp in self._stamps])
+        for table, span in zip(self._model.demand_parts(), pairwise(self._model.parts.first), strict=True):
+            found = self._pool.inspect(_rows_within, [(stamp, self._length, *span) for stamp in self._stamps])
+            routed, distance = _in_order(found, *span)
+            yield with_columns(table, routed=routed, distance=distance)
+
+    def _store_paths(self, folder: Place) -> None:
+        """A worker writes only where it sees the driver's mark: on its machine, the same path may be another folder."""
+        mark, files = folder / f".{secrets.token_hex(8)}", [folder / _part_name(n) for n in range(len(self._pool))]
+        mark.write_bytes(b"")
+        written = self._pool.inspect(_write_paths, [(*own, mark) for own in zip(self._stamps, files, strict=True)])
+        for shard in np.flatnonzero(np.logical_not(written)):
+            only = [(stamp if other == shard else None,) for other, stamp in enumerate(self._stamps)]
+            write_parquet(_paths_table(*self._pool.inspect(_paths, only)), files[shard], BATCH_ROWS)
+        for name in folder.names():
+            if name.startswith("."):
+                (folder / name).remove()
+
+
+def _part_name(number: int) -> str:
+    return f"part-{number:06d}.parquet"
+
+
+def _in_order(found: list[Rows], begin: int, end: int) -> tuple[Any, Any]:
+    routed, distance = np.zeros(end - begin), np.zeros(end - begin)
+    for row, own_routed, own_distance in found:
+        routed[row - begin], distance[row - begin] = own_routed, own_distance
+    return routed, distance
+
+
+def _paths_table(*parts: PathFlows | None) -> pa.Table:
+    return pa.Table.from_batches([b for part in parts if part is not None for b in part.batches()], PATHS_SCHEMA)
+
+
+def _stamp(load: Floats) -> int:
+    return zlib.crc32(load.tobytes())
+
+
+# What follows runs beside the shards.
+
+_aside: WeakKeyDictionary[PairShard, Rows] = WeakKeyDictionary()
+
+
+def _can_read(_: object, parts: Parts) -> bool:
+    try:
+        with opened(parts.files[-1][0]) as source:
+            return bool(source.metadata.num_rows == parts.first[-1] - parts.first[-2])
+    except InputError:
+        return False
+
+
+def _tally_and_deliver(shard: PairShard, length: Floats, with_paths: bool) -> tuple[Tally, Delivery]:
+    part = shard.deliver(length, with_paths)
+    dearest = float(part.distance.max(where=np.isfinite(part.distance), initial=0.0))
+    value = float((shard.pairs.value * part.routed).sum())
+    return Tally(part.load, part.reach, float(part.routed.sum()), value, dearest), part
+
+
+def _tally_only(shard: PairShard, length: Floats) -> Tally:
+    return _tally_and_deliver(shard, length, False)[0]
+
+
+def _set_aside(shard: PairShard, stamp: int, length: Floats) -> None:
+    part = shard.deliver(length, False)
+    assert _stamp(part.load) == stamp, "the shard has moved on since its conclusion"
+    order = np.argsort(part.row)
+    _aside[shard] = part.row[order], part.routed[order], part.distance[order]
+
+
+def _rows_within(shard: PairShard, stamp: int, length: Floats, begin: int, end: int) -> Rows:
+    if shard not in _aside:  # It has been rebuilt meanwhile.
+        _set_aside(shard, stamp, length)
+    row, routed, distance = _aside[shard]
+    within = slice(*np.searchsorted(row, (begin, end)))
+    return row[within], routed[within], distance[within]
+
+
+def _paths(shard: PairShard, stamp: int | None) -> PathFlows | None:
+    if stamp is None:
+        return None
+    paths = shard.path_flows()
+    assert _stamp(paths.load(shard.edges)) == stamp, "the shard has moved on since its conclusion"
+    return paths
+
+
+def _write_paths(shard: PairShard, stamp: int, file: Place, mark: Place) -> bool:
+    try:
+        if not mark.is_file():
+            return False
+        write_parquet(_paths_table(_paths(shard, stamp)), file, BATCH_ROWS)
+    except (OSError, InputError):
+        return False
+    return True

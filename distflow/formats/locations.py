@@ -1,0 +1,106 @@
+"""Instances at URIs, and those whose demands are in too many parts to read at once."""
+
+import re
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from distflow.formats.headers import candidates
+from distflow.formats.hints import Hints
+from distflow.formats.instances import read_model
+from distflow.formats.parquet import write_parquet
+from distflow.formats.parted import PartedModel, Parts
+from distflow.formats.places import Location, Place, cause_of, is_uri
+from distflow.model.errors import InputError
+from distflow.model.model import TABLES, Model
+
+_PARTED_DEMANDS = "demands.parquet"
+
+
+def read_located(path: Location, demands: Location | None, nodes: Location | None, hints: Hints) -> Model:
+    """`read_model`, by way of a local copy of what is at a URI. Messages name the original."""
+    parts = _parted_demands(path, demands, hints)
+    if parts is None and not any(map(is_uri, (path, demands, nodes))):
+        return read_model(path, demands, nodes, hints)  # type: ignore[arg-type]
+    with tempfile.TemporaryDirectory(prefix="distflow-") as scratch:
+        originals: dict[str, str] = {}
+
+        def local(location: Location, role: str) -> Path:
+            place = Place.of(location)
+            if place.local is not None:
+                return place.local if is_uri(location) else Path(str(location))
+            copy = copy_input(place, Path(scratch, role), with_demands=demands is None and parts is None)
+            originals[str(copy.parent)] = str(place).rstrip("/").rpartition("/")[0]
+            return copy
+
+        def original(text: str) -> str:
+            for copy, shown in originals.items():
+                text = text.replace(copy, shown)
+            return text
+
+        if parts is not None:  # The readers settle the columns' names on a table without rows.
+            demands = Path(scratch, _PARTED_DEMANDS)
+            write_parquet(parts.empty, Place.of(demands))
+            originals[str(demands)] = str(parts.folder)
+        others = (None if file is None else local(file, role) for role, file in (("d", demands), ("n", nodes)))
+        try:
+            model = read_model(local(path, "i"), next(others), next(others), hints)
+        except InputError as error:
+            raise InputError(original(str(error))) from None
+    tables = {name: replace(table, origin=original(table.origin)) for name, table in model.tables.items()}
+    model = Model(tables, str(Place.of(path)), model.problem)
+    return model if parts is None else PartedModel(model, parts)
+
+
+def input_files(place: Place, with_demands: bool = True) -> dict[str, tuple[Place, int]]:
+    """What reading this place would open, with sizes, by name from its parent: not whatever else lies there."""
+    if place.is_dir():
+        wanted = [table for table in TABLES if with_demands or table != "demands"]
+        names = place.names()
+        tables = [name for name in names if name.lower().partition(".")[0] in wanted]
+        is_parquet = not tables and any(name.lower().endswith((".parquet", ".pq")) for name in (place.name, *names))
+        entries = {f"{place.name}/{name}": place / name for name in (names if is_parquet else tables)}
+    elif not place.is_file():
+        raise InputError(f"{place}: no such file or folder")
+    else:
+        entries = {place.name: place}
+        if network := re.fullmatch(r"(.*)_net(\.tntp|\.txt)(\.gz)?", place.name.lower()):
+            fellows = [f"{network[1]}_{word}{network[2]}" for word in ("trips", "node")]
+            names = [name for name in place.parent.names() if name.lower().removesuffix(".gz") in fellows]
+            entries |= {name: place.parent / name for name in names}
+    files: dict[str, tuple[Place, int]] = {}
+    for name, entry in entries.items():
+        if entry.is_dir():
+            files |= {f"{name}/{inner}": (entry / inner, size) for inner, size in entry.files().items()}
+        else:
+            files[name] = entry, entry.size()
+    return files
+
+
+def copy_input(place: Place, into: Path, with_demands: bool) -> Path:
+    try:
+        if place.is_dir():
+            (into / place.name).mkdir(parents=True)
+        for name, (file, _) in input_files(place, with_demands).items():
+            if ".." not in name.split("/"):
+                file.copy_to(Place.of(into / name))
+    except OSError as error:
+        raise InputError(f"{place}: {cause_of(error)}") from None
+    return into / place.name
+
+
+def _parted_demands(path: Location, demands: Location | None, hints: Hints) -> Parts | None:
+    """The demands, if they are a list of pairs in several Parquet files."""
+    folder = Place.of(path) / _PARTED_DEMANDS if demands is None else Place.of(demands)
+    try:
+        if not folder.is_dir():
+            return None
+        if demands is None and sum(name.lower().startswith("demands.") for name in Place.of(path).names()) > 1:
+            return None
+    except OSError as error:
+        if folder.local is not None:
+            return None
+        raise InputError(f"{Place.of(demands or path)}: {cause_of(error)}") from None
+    parts = Parts(folder)
+    is_list = {"source", "sink", "demand"} <= set(candidates("demands", parts.empty.column_names, hints))
+    return parts if is_list and len(parts.files) > 1 else None

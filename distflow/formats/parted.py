@@ -1,0 +1,171 @@
+"""Demands in many Parquet files, which stay there until something asks for the whole table.
+
+The driver of a solve on workers never does. It reads one part at a time to check and count the pairs, and each
+worker reads the pairs of its own sources.
+"""
+
+import copy
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+import pyarrow as pa
+
+from distflow.formats import limits
+from distflow.formats.parquet import Keys, joined, keyed_parts, opened, read_part, with_keys
+from distflow.formats.places import Place
+from distflow.model.arrays import Ints
+from distflow.model.census import Census, census_of, combined
+from distflow.model.errors import InputError
+from distflow.model.graph import Graph, Indices, Pairs, cut_pairs, deal_sources, offsets
+from distflow.model.model import Model
+from distflow.model.network import Demands, Network, parse_demands
+from distflow.model.table import Table
+
+
+class Parts:
+    """What the files' footers tell."""
+
+    def __init__(self, folder: Place) -> None:
+        self.folder = folder
+        self.files: list[tuple[Place, Keys]] = keyed_parts(folder)
+        empties, rows, self.bytes = [], [], 0
+        for file, keys in self.files:
+            with opened(file) as source:
+                groups = [source.metadata.row_group(group) for group in range(source.num_row_groups)]
+                empties.append(with_keys(source.schema_arrow.empty_table(), keys))
+            rows.append(sum(group.num_rows for group in groups))
+            size = sum(group.total_byte_size for group in groups)
+            _check_size(file, rows[-1], empties[-1].num_columns, size)
+            self.bytes += size
+        self.empty: pa.Table = joined(empties, folder)
+        self.first: Ints = offsets(np.array(rows))
+        """Part i has the rows first[i]..first[i + 1]."""
+
+    def read(self, part: int, header: Table) -> Table:
+        """One part, with the columns and names of `header`."""
+        file, keys = self.files[part]
+        data = read_part(file, keys)
+        if len(data) != self.first[part + 1] - self.first[part]:
+            raise InputError(f"{file}: the file has changed since the instance was opened")
+        if not data.schema.equals(self.empty.schema):
+            data = joined([self.empty, data], self.folder).select(self.empty.column_names)
+        return replace(header, data=data.rename_columns(header.data.column_names), origin=str(file))
+
+
+def _check_size(origin: Place, rows: int, columns: int, size: int) -> None:
+    limits.check(str(origin), rows, limits.ROWS, "rows")
+    limits.check(str(origin), rows * columns, limits.CELLS, "cells")
+    limits.check(str(origin), size, limits.PARQUET_BYTES, "uncompressed bytes")
+
+
+class _Tables(Mapping[str, Table]):
+    def __init__(self, tables: Mapping[str, Table], parts: Parts) -> None:
+        self._tables, self._parts = tables, parts
+
+    @cached_property
+    def demands(self) -> Table:
+        parts, header = self._parts, self._tables["demands"]
+        _check_size(parts.folder, int(parts.first[-1]), parts.empty.num_columns, parts.bytes)
+        return replace(
+            header, data=joined([parts.read(at, header).data for at in range(len(parts.files))], parts.folder)
+        )
+
+    def __getitem__(self, name: str) -> Table:
+        return self.demands if name == "demands" else self._tables[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._tables
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tables)
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
+
+class PartedModel(Model):
+    on_workers = False
+    """Whether shards read their own pairs, and keep their part of the result until it is written."""
+    _sources: list[Any]
+    """For each part, a bit for each node that is a source in it."""
+
+    def __init__(self, model: Model, parts: Parts) -> None:
+        """The demands of `model` have the right columns, and no rows."""
+        super().__init__({}, model.origin, model.problem)
+        self.tables = cast(dict[str, Table], _Tables(model.tables, parts))
+        self.parts, self.header = parts, model.tables["demands"]
+
+    def for_workers(self) -> "PartedModel":
+        model = copy.copy(self)
+        model.on_workers = True
+        return model
+
+    def origin_of(self, name: str) -> str:
+        return self.header.origin if name == "demands" else super().origin_of(name)
+
+    def demand_parts(self) -> Iterator[Table]:
+        return (self.parts.read(part, self.header) for part in range(len(self.parts.files)))
+
+    @cached_property
+    def census(self) -> Census:
+        self._sources, whole = [], None
+        for table in self.demand_parts():
+            part = census_of(parse_demands(table, self.network), self.network)
+            whole = part if whole is None else combined(whole, part)
+            self._sources.append(np.packbits(part.per_source > 0))
+        assert whole is not None
+        return whole
+
+    def cut(self, graph: Graph, shards: int) -> list[Pairs]:
+        if not self.on_workers:
+            return super().cut(graph, shards)
+        owner, shards = deal_sources(self.census.per_source, shards)
+        cuts = []
+        for shard in range(shards):
+            own = np.packbits(owner == shard)
+            wanted = [part for part, sources in enumerate(self._sources) if (sources & own).any()]
+            source = np.flatnonzero(owner == shard).astype(np.uint32)
+            cuts.append(_Unread(source, self.parts, wanted, self.header, self.network, graph))
+        return cast(list[Pairs], cuts)
+
+
+@dataclass
+class _Unread:
+    """Stands for a shard's `Pairs` on the driver, and turns into them as a worker unpickles it."""
+
+    source: Indices
+    parts: Parts
+    wanted: list[int]
+    header: Table
+    network: Network
+    graph: Graph
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in Pairs._fields:
+            raise AttributeError(name)
+        return getattr(self._pairs, name)
+
+    @cached_property
+    def _pairs(self) -> Pairs:
+        return _read_pairs(*self.__reduce__()[1])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _read_pairs, (self.source, self.parts, self.wanted, self.header, self.network, self.graph)
+
+
+def _read_pairs(
+    source: Indices, parts: Parts, wanted: list[int], header: Table, network: Network, graph: Graph
+) -> Pairs:
+    is_own = np.zeros(len(network.through), dtype=np.bool_)
+    is_own[source] = True
+    pieces = []
+    for part in wanted or [0]:
+        found = parse_demands(parts.read(part, header), network)
+        at = np.flatnonzero(is_own[found.source])
+        pieces.append((found.source[at], found.sink[at], found.amount[at], found.value[at], parts.first[part] + at))
+    *columns, rows = (np.concatenate(column) for column in zip(*pieces, strict=True))
+    (pairs,) = cut_pairs(Demands(*columns), graph, 1)
+    return pairs._replace(row=rows[pairs.row])
