@@ -1,0 +1,93 @@
+"""`nesterov` and `nesterov-pl` for source-sink pairs: concurrent flow (§3) and maximum flow (§4)."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from distflow.blocks.search import plan_routes
+from distflow.blocks.source_flows import PiecewiseSourceFlows, SourceFlows
+from distflow.blocks.surplus import best_multiple
+from distflow.coordinator.nesterov import Blocks, Search
+from distflow.coordinator.nesterov_goals import Aim, Extreme, Goal, aim_at, reciprocal
+from distflow.coordinator.pairs import conclude_pairs, unless_hopeless
+from distflow.coordinator.run import Conclusion, Job, Round, Run
+from distflow.model.arrays import Floats
+from distflow.model.model import Model
+from distflow.model.network import Network
+from distflow.runtime.pool import Pool, total
+
+TOLERANCE = 1e-2
+"""The share of a quadratic step's gain that may be left unclaimed. Less costs sweeps, more costs steps."""
+EXACT = 1e-24
+"""The same in theory mode."""
+_BYTES_PER_VARIABLE = 64
+_LARGE = 2e9
+
+
+def start(job: Job) -> Run:
+    pool = source_pool(job)
+    return unless_hopeless(job, pool, lambda: _Flows(job, pool))
+
+
+def source_pool(job: Job) -> Pool:
+    model, settings = job.model, job.settings
+    routes, parts = plan_routes(model, job.shards)
+    size = _BYTES_PER_VARIABLE * len(routes.graph.out.edge) * sum(len(part.source) for part in parts)
+    if size > _LARGE:
+        job.notify(f"{settings.method} keeps each source's flow on every edge, which takes {size / 1e9:.0f} GB here.")
+    if job.earlier is not None:
+        job.notify(f"{settings.method} takes no warm start: starting cold.")
+    shard = partial(
+        PiecewiseSourceFlows if settings.method == "nesterov-pl" else SourceFlows,
+        optional=settings.maximizes,
+        ceiling=_ceiling(model),
+        tolerance=EXACT if settings.theory else TOLERANCE,
+    )
+    return job.runtime.pool([partial(shard, routes, part, reciprocal(model.network.capacity)) for part in parts])
+
+
+def _ceiling(model: Model) -> float:
+    """The most that can be routed: an uncapped pair crosses a limited edge, or the problem is unbounded."""
+    amount, network = model.demands.amount, model.network
+    uncapped = np.isinf(amount)
+    return float(amount[~uncapped].sum() + uncapped.any() * network.capacity[network.limited].sum()) or 1.0
+
+
+class MostValue(Goal):
+    """§4: the edges' rows and one for the value, whose target the search moves."""
+
+    def __init__(self, pool: Pool, network: Network) -> None:
+        super().__init__(pool, len(network.capacity) + 1, maximizes=True)
+        self._network, self._weight = network, reciprocal(network.capacity)
+        self.prove(np.append(self._weight, -1.0))
+
+    def worth(self, use: Floats) -> float:
+        return float(use[-1] / (self._weight * use[:-1]).max(initial=1.0))
+
+    def proof(self, price: Floats) -> tuple[float, Floats]:
+        price = price / -price[-1]
+        multiple, bound = best_multiple(self.pool.call("surplus", price[:-1]), self._network.worth(price[:-1]))
+        return bound, multiple * price
+
+    def question(self, target: float, accuracy: float) -> Aim:
+        # Error comes in twice: in the value, and in the scaling that restores capacity.
+        return aim_at(target, np.append(self._weight, -1 / target), accuracy / 2)
+
+
+class _Flows:
+    def __init__(self, job: Job, pool: Pool) -> None:
+        network, settings = job.model.network, job.settings
+        self._job, self._pool = job, pool
+        self._goal = MostValue(pool, network) if settings.maximizes else Extreme(pool, np.append(network.capacity, 0))
+        piecewise = settings.method == "nesterov-pl"
+        self._search = Search(Blocks(pool), self._goal, theory=settings.theory, piecewise=piecewise)
+
+    def rounds(self) -> Iterator[Round]:
+        return self._search.rounds()
+
+    def conclude(self) -> Conclusion:
+        if self._job.settings.maximizes:
+            load = total(self._pool.call("best_load"))
+            self._pool.call("trim", 1 / np.maximum(self._job.model.network.utilization(load), 1.0))
+        return conclude_pairs(self._job, self._pool, self._goal.price[:-1])
