@@ -50,7 +50,7 @@ class ProximalShard(ABC):
 
     @abstractmethod
     def least(self, price: Floats) -> float:
-        """The least price·use of any point, whatever `rescale` has capped."""
+        """The least price·use of any point. For `Extreme` and `LeastCost`, whatever `rescale` has capped."""
 
     def rescale(self, weight: Floats, limit: float, grain: float) -> Extent:
         """Hear how the rows count until further notice. A shard need not act on it.

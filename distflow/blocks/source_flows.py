@@ -81,7 +81,10 @@ class SourceFlows(PairShard, ProximalShard):
         return _squared_norm(self._layout, self._arcs, difference)
 
     def least(self, price: Floats) -> float:
-        return self.reach(np.array(price[:-1])).toll
+        if not self._optional:
+            return self.reach(np.array(price[:-1])).toll
+        loss = self.distances(np.array(price[:-1])) + price[-1] * self.pairs.value
+        return float((self._layout.returns.upper * np.minimum(loss, 0)).sum())
 
     def surplus(self, length: Floats) -> Surplus:
         return surplus_of(self.pairs, self.distances(np.array(length)))

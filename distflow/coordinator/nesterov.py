@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distflow.blocks.proximal import Extent, Move
+from distflow.blocks.proximal import Extent
 from distflow.coordinator.nesterov_goals import Aim, Goal
 from distflow.coordinator.run import Round
 from distflow.model.arrays import Floats
@@ -22,16 +22,20 @@ SOFTNESS = 0.25
 """α over the paper's, outside theory mode. Softer is quicker, until the smoothing alone fills the gap."""
 SHRINK = 0.5
 """A stage ends when the certified gap is this share of what it was. Lower keeps momentum, higher re-aims sooner."""
-SETTLED = 1e-3
-"""Φ has settled when half a stage lowers it by less than this share of the accuracy."""
+SETTLED = 0.25
+"""α rises when the blocks could gain less than this over α. Sooner, the prices would be too rough to prove much."""
 RELAX, STIFFEN = 0.9, 2.0
 """Factors on the Lipschitz estimate after a step holds and fails. A failure wastes one proximal step."""
 GRAIN = 1e-3
 """Pieces of the piecewise-linear form over the accuracy, outside theory mode. Each halving costs a scaling phase."""
 STEPS_PER_BOUND = 4
 """A bound costs about as much as a step."""
-FINEST = 1e-13
+STEPS_PER_REVIEW = 16
+"""Between tests of whether a stage has settled or lost its way, each of which costs a bound."""
+FINEST = 1e-14
 """The accuracy below which levels are rounding noise."""
+PATIENCE = 50
+"""The run has stalled after this many stages in a row that improve neither the objective nor the bound."""
 
 
 class Potential(NamedTuple):
@@ -62,6 +66,15 @@ class Step(NamedTuple):
     """The gradients so far, weighted as in S."""
 
 
+class Answer(NamedTuple):
+    """A proximal step of all the shards."""
+
+    use: Floats
+    distance: float
+    surcharge: Floats | float = 0.0
+    """What was added to the prices to meet a constraint that ties the blocks together."""
+
+
 class Blocks:
     """The pool as Algorithm QP sees it. Unless use is `linear`, each step takes one more exchange."""
 
@@ -78,19 +91,23 @@ class Blocks:
     def use_at(self, share: float) -> Floats:
         return self.y + share * (self._z - self.y) if self._linear else total(self.pool.call("use_at", share))
 
-    def descend(self, price: Floats, share: float) -> Move:
+    def descend(self, price: Floats, share: float) -> Answer:
         move = self.move("descend", price, share)
         self._trial = move.use
         return move
 
-    def advance(self, price: Floats) -> Move:
+    def advance(self, price: Floats) -> Answer:
         move = self.move("advance", price)
         self.y, self._z = self._trial, move.use
         return move
 
-    def move(self, method: str, price: Floats, *args: float) -> Move:
+    def regret(self, price: Floats) -> float:
+        """How much less than y the best point would pay."""
+        return float((price * self.y).sum() - sum(self.pool.call("least", price)))
+
+    def move(self, method: str, price: Floats, *args: float) -> Answer:
         uses, distances = zip(*self.pool.call(method, price, *args), strict=True)
-        return Move(total(uses), sum(distances))
+        return Answer(total(uses), sum(distances))
 
 
 class Descent:
@@ -119,7 +136,8 @@ class Descent:
             count, mass, prices = count + 1, mass + weight, prices + weight * price
             constant += weight * (at_x - (price * x).sum())
             z = blocks.advance(prices)
-            yield Step(y.use, at_y, (z.distance + constant + (prices * z.use).sum()) / mass, price_at_y, prices / mass)
+            estimate = (z.distance + constant + (prices * z.use).sum()) / mass
+            yield Step(y.use, at_y, estimate, price_at_y + self.lipschitz * y.surcharge, (prices + z.surcharge) / mass)
             if not self._theory and y.distance > 0:
                 self.lipschitz *= RELAX
 
@@ -136,13 +154,16 @@ class Search:
 
     def rounds(self) -> Iterator[Round]:
         yield self._goal.figures()
-        while (aim := self._goal.aim()) is not None and aim.accuracy * SOFTNESS > FINEST * self._sharpness:
+        idle = 0
+        while (aim := self._goal.aim()) and aim.accuracy > FINEST * self._sharpness and idle < PATIENCE:
+            before = self._goal.figures()
             for count, step in enumerate(self.absolute(aim) if self._theory else self._stage(aim)):
                 self._goal.offer(step.use)
                 if count % STEPS_PER_BOUND == STEPS_PER_BOUND - 1:
                     self._goal.prove(step.price)
                     self._goal.prove(step.mean_price)
                 yield self._goal.figures()
+            idle = idle + 1 if self._goal.figures() == before else 0
 
     def absolute(self, aim: Aim) -> Iterator[Step]:
         """The paper's L steps, after which the highest level is within the accuracy of the least possible."""
@@ -160,11 +181,11 @@ class Search:
             self._goal.sharpen()
 
     def _stage(self, aim: Aim) -> Iterator[Step]:
-        """Steps until the certificate has narrowed the search, or Φ has settled without that."""
+        """Steps until the certificate has narrowed the search, or Φ has settled or stopped falling."""
         alpha = self._sharpness * 2 * aim.log_rows / aim.accuracy
         self._blocks.begin(aim, GRAIN * aim.log_rows / alpha)
         descent = Descent(self._blocks, Potential(aim, alpha), self._curvature * alpha, theory=False)
-        earlier, checked = math.inf, 2 * STEPS_PER_BOUND
+        values = [math.inf]
         for count, step in enumerate(descent.steps(), 1):
             yield step
             self._curvature = descent.lipschitz / alpha
@@ -173,8 +194,11 @@ class Search:
             if (after := self._goal.aim()) is None or after.accuracy <= SHRINK * aim.accuracy:
                 self._sharpness = max(SOFTNESS, self._sharpness * SHRINK)
                 return
-            if count == checked:
-                if earlier - step.value < SETTLED * aim.log_rows / alpha:
-                    break
-                earlier, checked = step.value, 2 * checked
-        self._sharpness /= SHRINK
+            if count % STEPS_PER_REVIEW:
+                continue
+            if self._blocks.regret(step.price) * alpha <= SETTLED:
+                self._sharpness /= SHRINK
+                return
+            if step.value >= values[len(values) // 2]:
+                return
+            values.append(step.value)
