@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from distflow.blocks.compiler import lean
-from distflow.blocks.decomposition import Sinks, decompose, joined, trimmed
+from distflow.blocks.decomposition import Lanes, joined, split
 from distflow.blocks.pair_shard import PairShard
 from distflow.blocks.path_flows import PathFlows
+from distflow.blocks.path_store import Paths, export_paths, trimmed
 from distflow.blocks.piecewise_flow import Residual, minimize_piecewise, new_residual
 from distflow.blocks.proximal import Extent, Point, ProximalShard
 from distflow.blocks.quadratic_flow import OUTSIDE, ROOT, Arcs, Scratch, minimize, new_scratch
@@ -21,6 +22,8 @@ from distflow.blocks.surplus import Surplus, surplus_of
 from distflow.model.arrays import Floats, Ints
 from distflow.model.graph import Indices, Pairs
 
+_TRACE = 1e-280
+"""Added along a tree before a flow is split, so that some path leads to a sink whose flow was lost in rounding."""
 _UNITS = 2.0**50
 """No flow is longer than this many units of the piecewise-linear form, so that whole units add exactly."""
 
@@ -40,11 +43,19 @@ class SourceFlows(PairShard, ProximalShard):
     """`ceiling` is at least the flow of an edge at an optimum. It stands for the capacities above it."""
 
     def __init__(
-        self, routes: Routes, pairs: Pairs, length: Floats, *, optional: bool, ceiling: float, tolerance: float
+        self,
+        routes: Routes,
+        lanes: Lanes,
+        pairs: Pairs,
+        length: Floats,
+        *,
+        optional: bool,
+        ceiling: float,
+        tolerance: float,
     ) -> None:
         PairShard.__init__(self, routes, pairs, len(length))
         into, vertices, count = routes.graph.into, routes.graph.vertices, len(pairs.sink) * optional
-        self._optional, self._ceiling, self._tolerance = optional, ceiling, tolerance
+        self._lanes, self._optional, self._ceiling, self._tolerance = lanes, optional, ceiling, tolerance
         head = np.repeat(np.arange(vertices, dtype=np.uint32), np.diff(into.first))
         spare = np.zeros(np.diff(pairs.first).max(initial=0) * optional, dtype=np.uint32)
         tail, head = np.concatenate([into.vertex, spare]), np.concatenate([head, spare])
@@ -95,9 +106,20 @@ class SourceFlows(PairShard, ProximalShard):
             flow, own = self.best.x[first[index] : first[index + 1]], slice(*pairs.first[index : index + 2])
             reachable = self._trees[index][pairs.sink[own]] != OUTSIDE
             amount = (flow[network:].clip(0, pairs.amount[own]) if self._optional else pairs.amount[own]) * reachable
-            sinks = Sinks(pairs.sink[own], amount, pairs.row[own])
-            parts.append(decompose(self.search.into, flow[:network], self._trees[index], int(source), sinks))
-        return trimmed(joined(parts), self._scale)
+            by_lane, tree = np.zeros(2 * self.edges), self._trees[index]
+            by_lane[self._lanes.into.edge] = flow[:network]
+            by_lane[self._lanes.into.edge[tree[tree >= 0]]] += _TRACE
+            parts.append(split(self._lanes, by_lane, source, pairs.sink[own], amount, pairs.row[own]))
+        whole = joined(parts)
+        paths = Paths(
+            np.arange(len(whole.first)),
+            whole.first[:-1],
+            np.diff(whole.first).astype(np.uint32),
+            whole.flow,
+            whole.edges,
+        )
+        flow = trimmed(paths, self._scale) * (whole.flow > math.sqrt(_TRACE))
+        return export_paths(paths._replace(flow=flow), whole.demand)
 
     def best_load(self) -> Floats:
         self._scale = np.ones(self.edges)

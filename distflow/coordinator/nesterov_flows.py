@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from distflow.blocks.decomposition import lanes_of
 from distflow.blocks.search import plan_routes
 from distflow.blocks.source_flows import PiecewiseSourceFlows, SourceFlows
 from distflow.blocks.surplus import best_multiple
@@ -44,7 +45,8 @@ def source_pool(job: Job) -> Pool:
         ceiling=_ceiling(model),
         tolerance=EXACT if settings.theory else TOLERANCE,
     )
-    return job.runtime.pool([partial(shard, routes, part, reciprocal(model.network.capacity)) for part in parts])
+    lanes, length = lanes_of(routes.graph, model.network), reciprocal(model.network.capacity)
+    return job.runtime.pool([partial(shard, routes, lanes, part, length) for part in parts])
 
 
 def _ceiling(model: Model) -> float:
