@@ -10,28 +10,41 @@ from distflow._version import __version__
 from distflow.model.errors import DistflowError, InputError
 
 if TYPE_CHECKING:
-    from distflow._instance import Instance, read
+    from distflow._blocks import BlockResult, solve_blocks
+    from distflow._instance import Instance, from_networkx, read
     from distflow._result import Result, read_result
     from distflow._solve import solve
     from distflow._verify import Verdict, verify
+    from distflow.blocks.linear_block import LinearBlock
+    from distflow.blocks.user_block import Block
     from distflow.coordinator.driver import Progress
 
 __all__ = [
+    "Block",
+    "BlockResult",
     "DistflowError",
     "InputError",
     "Instance",
+    "LinearBlock",
     "Progress",
     "Result",
     "Verdict",
     "__version__",
+    "from_networkx",
     "read",
     "read_result",
     "solve",
+    "solve_blocks",
     "verify",
 ]
 
 # Loaded on first use, so that `distflow --help` imports neither Numba nor Arrow.
 _HOMES = {
+    "Block": "blocks.user_block",
+    "BlockResult": "_blocks",
+    "LinearBlock": "blocks.linear_block",
+    "from_networkx": "_instance",
+    "solve_blocks": "_blocks",
     "Instance": "_instance",
     "Progress": "coordinator.driver",
     "Result": "_result",

@@ -22,6 +22,11 @@ def lean(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def inline(function: Function) -> Function:
+    """A kernel that is pasted into its callers. Unlike a lean one, it may return a slice."""
+    return _compile(function, inline="always")
+
+
 def _compile(function: Function, **options: Any) -> Function:
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     try:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from distflow.blocks.compiler import lean
-from distflow.blocks.path_store import Paths
+from distflow.blocks.path_store import Paths, edges_of, fetch, sum_over
+from distflow.blocks.prefetch import prefetch
 from distflow.model.arrays import Flags, Floats, Ints
 from distflow.model.graph import Indices, Pairs
 
@@ -35,7 +36,7 @@ class Detours(NamedTuple):
 
 def find_detours(paths: Paths, pairs: Pairs, chosen: Ints, cost: Floats, limited: Flags, may_reject: bool) -> Detours:
     """The detours of the chosen pairs, laid out in the order given."""
-    count, room = _measure(paths, chosen, may_reject)
+    count, room = _measure(paths, np.sort(chosen), may_reject)
     detours = Detours(
         bounds=np.zeros(2 * count + 1, dtype=np.int64),
         edges=np.empty(room + 1, dtype=np.uint32),
@@ -73,6 +74,7 @@ def _find(
 ) -> None:
     count = end = 0
     for index in range(len(chosen)):
+        _look_ahead(paths, chosen, index)
         pair, slot = chosen[index], len(detours.cost) + index
         main, routed = paths.first[pair], 0.0
         for path in range(paths.first[pair], paths.first[pair + 1]):
@@ -80,10 +82,10 @@ def _find(
             if paths.flow[path] > paths.flow[main]:
                 main = path
         detours.flow[slot], detours.path[slot] = paths.flow[main], main
-        trunk = paths.edges[paths.start[main] : paths.start[main] + paths.hops[main]]
+        trunk = edges_of(paths, main)
         for path in range(paths.first[pair], paths.first[pair + 1]):
             if path != main:
-                own, extra = paths.edges[paths.start[path] : paths.start[path] + paths.hops[path]], 0.0
+                own, extra = edges_of(paths, path), 0.0
                 detours.flow[count], detours.path[count] = paths.flow[path], path
             elif may_reject:
                 own, extra = trunk[:0], pairs.value[pair]
@@ -95,21 +97,33 @@ def _find(
                 lead += 1
             while lead + trail < shared and own[len(own) - 1 - trail] == trunk[len(trunk) - 1 - trail]:
                 trail += 1
-            dropped, on_trunk = trunk[lead : len(trunk) - trail], count + 1
+            added, dropped = own[lead : len(own) - trail], trunk[lead : len(trunk) - trail]
+            on_trunk, extra = count + 1, extra + sum_over(added, cost) - sum_over(dropped, cost)
             for edge in dropped:
                 mark[edge] = on_trunk
-                extra -= cost[edge]
-            for edge in own[lead : len(own) - trail]:
+            for edge in added:
                 detours.edges[end] = edge
                 end += limited[edge] & (mark[edge] != on_trunk)
                 mark[edge] = 0
-                extra += cost[edge]
             detours.bounds[2 * count + 1] = end
             for edge in dropped:
                 detours.edges[end] = edge
                 end += limited[edge] & (mark[edge] == on_trunk)
             detours.bounds[2 * count + 2], detours.cost[count], detours.main[count] = end, extra, slot
             count += 1
+
+
+@lean
+def _look_ahead(paths: Paths, chosen: Ints, index: int) -> None:
+    """The pairs come in random order, so each level of the store is asked for a few pairs before it is read."""
+    if index + 6 < len(chosen):
+        prefetch(paths.first, chosen[index + 6])
+        soon, following = paths.first[chosen[index + 3]], chosen[index + 1]
+        prefetch(paths.start, soon)
+        prefetch(paths.hops, soon)
+        prefetch(paths.flow, soon)
+        for path in range(paths.first[following], paths.first[following + 1]):
+            fetch(paths.edges, paths.start[path], paths.hops[path])
 
 
 @lean

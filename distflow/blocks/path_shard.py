@@ -7,9 +7,10 @@ import numpy as np
 from distflow.blocks.detours import find_detours, sweep_detours
 from distflow.blocks.pair_shard import PairShard
 from distflow.blocks.path_flows import PathFlows
-from distflow.blocks.path_store import export_paths, no_paths, owners, price_paths, trimmed
+from distflow.blocks.path_store import export_paths, import_paths, no_paths, per_path, trimmed
+from distflow.blocks.pricing import Terms, price_paths
 from distflow.blocks.search import Routes
-from distflow.model.arrays import Flags, Floats
+from distflow.model.arrays import Flags, Floats, Ints
 from distflow.model.certificate import Reach, reach_of
 from distflow.model.graph import Pairs
 
@@ -35,26 +36,36 @@ class PathShard(PairShard):
         super().__init__(routes, pairs, len(cost))
         self.cost, self.limited, self.may_reject = cost.copy(), limited.copy(), may_reject
         self.random = np.random.default_rng(seed)
-        self.paths = self.offered = self.best = no_paths(len(pairs.sink))
-        self.used = 0
-        self.detours = find_detours(self.paths, pairs, np.zeros(0, dtype=np.int64), self.cost, self.limited, may_reject)
-        self.settled = self.detours.flow.copy()
+        self.paths = self.offered = self.best = no_paths(len(self.pairs.sink))
+        self.floor = np.zeros(len(self.pairs.sink))
+        self.undecided: Ints | None = None
+        self._select(np.zeros(0, dtype=np.int64))
 
-    def price(self, length: Floats, share: float) -> Pricing:
+    def distances(self, length: Floats) -> Floats:
+        distance = super().distances(length)
+        if np.array_equal(length, self.cost):
+            self.floor = distance  # Prices are never negative, so no later distance is shorter.
+        return distance
+
+    def adopt(self, paths: PathFlows) -> None:
+        self.paths = import_paths(paths, self.pairs, self.may_reject)
+
+    def price(self, length: Floats, terms: Terms, share: float) -> Pricing:
         """Take that share of the last move, renew the paths at these lengths, and offer the flow."""
         self._settle(share)
         flow, real = self.paths.flow.copy(), self.detours.path >= 0
         flow[self.detours.path[real]] = self.detours.flow[real]
-        old = self.paths._replace(flow=flow)
-        self.paths, self.used, found = price_paths(self.search, self.pairs, old, self.used, length, self.may_reject)
-        self.offered = self.paths
-        chosen = self.random.permutation(np.flatnonzero(found.undecided))
-        self.detours = find_detours(self.paths, self.pairs, chosen, self.cost, self.limited, self.may_reject)
-        self.settled = self.detours.flow.copy()
+        self._select(np.zeros(0, dtype=np.int64))  # Frees the detours before the store grows.
+        self.paths, found = price_paths(
+            self.search, self.pairs, self.paths._replace(flow=flow), length, self.floor, terms
+        )
+        self.offered, self.undecided = self.paths, np.flatnonzero(found.undecided)
         return Pricing(found.load, reach_of(self.pairs, found.distance), float(found.regret[0]))
 
     def balance(self, pressure: Floats, stiffness: Floats, sweeps: int, share: float) -> Move:
         """Take that share of the last move, and propose the next as if no other shard moved."""
+        if self.undecided is not None:
+            self._select(self.random.permutation(self.undecided))
         self._settle(share)
         own = pressure.copy()
         cost = sum(sweep_detours(self.detours, own, stiffness) for _ in range(sweeps))
@@ -62,8 +73,8 @@ class PathShard(PairShard):
 
     def trim(self, share: Floats) -> float:
         """Offer the flow with each path cut to the least share on its edges. Returns its value."""
-        self.offered = self.paths._replace(flow=trimmed(self.paths, share))
-        return float((self.offered.flow * self.pairs.value[owners(self.paths)]).sum())
+        self.offered = trimmed(self.paths, share)
+        return float((self.offered.flow * per_path(self.paths, self.pairs.value)).sum())
 
     def keep(self) -> None:
         """The flow on offer is the best so far."""
@@ -71,6 +82,10 @@ class PathShard(PairShard):
 
     def path_flows(self) -> PathFlows:
         return export_paths(self.best, self.pairs.row)
+
+    def _select(self, chosen: Ints) -> None:
+        self.detours = find_detours(self.paths, self.pairs, chosen, self.cost, self.limited, self.may_reject)
+        self.settled, self.undecided = self.detours.flow.copy(), None
 
     def _settle(self, share: float) -> None:
         flow = self.detours.flow

@@ -113,6 +113,12 @@ def set_lengths(search: Search, length: Floats) -> None:
 
 
 @lean
+def searches_singly(search: Search) -> bool:
+    """Whether a source that is not visited saves a search."""
+    return search.state[_STRIDE] == 1
+
+
+@lean
 def visit(search: Search, pairs: Pairs, index: int) -> None:
     """Turn to `pairs.source[index]`. With shortcuts, sources come in batches: take them in order."""
     state, source = search.state, pairs.source[index]

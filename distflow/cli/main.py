@@ -5,12 +5,13 @@ import sys
 import click
 
 from distflow._version import __version__
+from distflow.cli.generate import generate
 from distflow.cli.solve import solve
 from distflow.cli.verify import verify
 from distflow.model.errors import DistflowError, InputError
 
 
-@click.group(commands=[solve, verify], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(commands=[solve, verify, generate], context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="distflow")
 def distflow() -> None:
     """Certified multicommodity flows on networks too large for an LP solver.
@@ -21,6 +22,8 @@ def distflow() -> None:
 
 
 def main() -> None:
+    # Arrow imports pandas wherever it is installed, slowly, though no command uses it.
+    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
     try:
         sys.exit(distflow.main(prog_name="distflow", standalone_mode=False))
     except click.ClickException as error:

@@ -21,7 +21,7 @@ _SOLVE_OPTIONS = (
     _option("--integer", is_flag=True, help="Whole flows on every path (max-flow)."),
     _option("--time-limit", type=float, metavar="SECONDS", help="Stop with the best result so far."),
     _option("--seed", type=int, default=0, show_default=True),
-    _option("--threads", type=int, help="Threads here, or per worker. Default: the usable cores."),
+    _option("--threads", type=int, help="Threads here (default: the usable cores), or per worker (default: 1)."),
     _option("--shards", type=int, help="Parts to cut the commodities into. Default: one per thread."),
     _option("--workers", type=int, help="Ray actors, at --address or on a private local Ray."),
     _option("--address", help="The Ray cluster to join."),

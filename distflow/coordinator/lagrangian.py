@@ -8,7 +8,13 @@ import numpy as np
 
 from distflow.blocks.compiler import lean
 from distflow.model.arrays import Floats
-from distflow.runtime.pool import Pool, total
+from distflow.runtime.pool import Pool
+
+SWEEPS = 3
+"""Sweeps per update of the multipliers, on one shard."""
+
+MEMORY = 0.7
+"""The weight of earlier exchanges in the estimate of how many shards move on a row."""
 
 
 class Lagrangian:
@@ -38,24 +44,46 @@ class Lagrangian:
 class Exchange:
     """Shards have `balance(pressure, stiffness, sweeps, share)`, and answer with a change of load and cost.
 
-    Each moves as if alone against stiffer rows, and a line search takes the best share of the sum. A factor
-    equal to the number of shards would always be safe, and is mostly too timid, so it adapts.
+    Each moves as if alone, against rows made stiffer by the number of shards that have lately moved on them,
+    so that together they correct a row about once. A line search then takes the best share of their sum.
     """
 
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
         self.share = 1.0
         """Of the last move, which the shards have yet to be told."""
-        self.caution = float(len(pool))
+        self._crowd: Floats | float = float(len(pool))
+        self._together = self._apart = np.zeros(1)
+
+    def rebalance(self, rows: Lagrangian) -> None:
+        """The balancing between two updates. More shards need more exchanges to agree."""
+        shards = len(self.pool)
+        if shards == 1:
+            self.descend(rows, SWEEPS)
+            return
+        for _ in range(SWEEPS - 1 + (shards - 1).bit_length()):
+            self.descend(rows, 1 if shards <= 4 else 2)
 
     def descend(self, rows: Lagrangian, sweeps: int) -> None:
         pressure = rows.pressure()
-        moves = self.pool.call("balance", pressure, self.caution * rows.stiffness, sweeps, self.share)
-        change = total(move.load for move in moves)
+        moves = self.pool.call("balance", pressure, self._crowd * rows.stiffness, sweeps, self.share)
+        change = moves[0].load
         if len(moves) > 1:
+            change, size, square = np.zeros((3, len(pressure)))
+            for move in moves:
+                _gather(move.load, change, size, square)
             self.share = _line_search(pressure, rows.stiffness, change, sum(move.cost for move in moves))
-            self.caution = min(max(self.caution * (0.95 if self.share == 1 else 1.1), 1.0), len(moves))
+            self._together, self._apart = MEMORY * self._together + size**2, MEMORY * self._apart + square
+            self._crowd = np.clip(self._together / (self._apart + 1e-300), 1.0, len(moves))
         rows.load = rows.load + self.share * change
+
+
+@lean
+def _gather(move: Floats, change: Floats, size: Floats, square: Floats) -> None:
+    for row in range(len(move)):
+        change[row] += move[row]
+        size[row] += abs(move[row])
+        square[row] += move[row] ** 2
 
 
 @lean

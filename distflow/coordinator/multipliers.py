@@ -1,20 +1,41 @@
-"""The method of multipliers for source-sink pairs."""
+"""The method of multipliers for source-sink pairs. docs/multipliers.md explains it."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from distflow.blocks.path_shard import PathShard
+from distflow.blocks.path_shard import PathShard, Pricing
+from distflow.blocks.pricing import Terms
 from distflow.blocks.search import plan_routes
-from distflow.coordinator.lagrangian import Exchange, Lagrangian
+from distflow.coordinator.lagrangian import Exchange
+from distflow.coordinator.pair_goals import GOALS
 from distflow.coordinator.pairs import conclude_pairs, unless_hopeless
 from distflow.coordinator.run import Conclusion, Job, Round, Run
-from distflow.model import certificate
+from distflow.coordinator.warm_start import reuse
+from distflow.model.arrays import Floats
+from distflow.model.certificate import combined
+from distflow.model.result import relative_gap
 from distflow.runtime.pool import Pool, total
 
-P = dict(U=4, SW=2, EX=2, S0=0.05, C=2, Y=5, TH=20, F=1.3, R=3, A=3, TIE=0.1, K=10, V=0, HOP=0.2)
+UPDATES_PER_ROUND = 3
+"""Updates of the multipliers between two pricings. More only settle prices that the next paths will upset."""
+
+FIRST_SCALE, WARM_SCALE, SCALES = 0.05, 0.5, (1e-4, 1e7)
+"""The stiffness starts soft, which lets flow move far, and is steered from there within these limits."""
+
+BALANCE, STEERING, FASTEST_TURN = 3.0, 0.3, 1.6
+"""Stiffness removes overload but slows the fall of regret. Each round it is multiplied by
+(overload / (BALANCE·regret))^STEERING, up to FASTEST_TURN either way."""
+
+ADMIT, RETAIN, MOST_REGRET = 0.8, 3.0, 0.03
+"""The margins for new and for empty paths, in units of the last relative regret: work per round against rounds."""
+
+PATIENCE = 400
+"""The run gives up after this many rounds, or as many as it has had, without a tenth more progress."""
+V = 0
 
 
 def start(job: Job) -> Run:
@@ -29,90 +50,63 @@ def start(job: Job) -> Run:
 class _Run:
     def __init__(self, job: Job, pool: Pool) -> None:
         self.job, self.pool = job, pool
-        self.infeasible = False
+        self.goal = GOALS[job.settings.problem](job, pool)
+        self.exchange = Exchange(pool)
+        self.scale, self.regret = FIRST_SCALE, 0.0
+        self.record, self.record_round = math.inf, 0
+        if job.earlier is not None:
+            self._warm_up()
 
     def rounds(self) -> Iterator[Round]:
-        net, problem, pool = self.job.model.network, self.job.settings.problem, self.pool
-        lim = net.limited
-        u = np.where(lim, net.capacity, 1.0)
-        ul = u * lim
-        cost = net.cost * (problem == "min-cost")
-        rows, ex = Lagrangian(u), Exchange(pool)
-        s = P["S0"]
-        mx = problem == "max-flow"
-        unit = (cost.mean() or 1.0) if problem == "min-cost" else self.job.model.demands.value.mean() * P["HOP"]
-        bound, best, gap, lam = (math.inf if mx else -math.inf), (-1 if mx else math.inf), 1.0, 1.0
-        obj = 0
-        m = lim.sum()
-        for it in range(10**9):
-            price = rows.steady_price()
-            if problem != "min-cost":
-                util = rows.load / u / (lam if it else 1)
-                tie = lim * np.exp(P["K"] * (np.minimum(util, 1) - 1)) / u
-                w = (price * ul).sum() or (1e-9 if mx else 1.0)
-                price = price + tie * (P["TIE"] * min(gap, 1) * w / (tie * ul).sum())
-            out = pool.call("price", cost + price, ex.share)
-            ex.share = 1.0
-            load = total(o.load for o in out)
-            rows.load = load * lim
-            reach = certificate.combined(o.reach for o in out)
-            b = certificate.bound(problem, reach, (price * ul).sum())
-            if (b < bound) if mx else (b > bound):
-                bound, self.price = b, price
-            cong = (rows.load / u).max()
-            regret = sum(o.regret for o in out)
-            if problem == "min-cost":
-                obj, over = (cost * load).sum(), max(cong - 1, 0)
-                pool.call("keep")
-                rep = Round(obj, bound, over)
-                regret /= reach.toll
-            elif mx:
-                obj = sum(pool.call("trim", u / np.maximum(rows.load, u)))
-                over = max(cong - 1, 0)
-                regret /= max(obj, 1e-300)
-                if obj > best:
-                    best = obj
-                    pool.call("keep")
-                rep = Round(best, bound)
-            else:
-                obj = cong
-                if it == 0:
-                    lam = cong
-                over = max(cong / lam - 1, 0)
-                regret /= reach.toll
-                if obj < best:
-                    best = obj
-                    pool.call("keep")
-                rep = Round(best, bound)
-            gap = abs(rep.objective - bound) / max(abs(bound), abs(rep.objective))
-            if P["V"]:
-                sh = pool._shards[0]
+        goal, number = self.goal, 0
+        while True:
+            price = goal.prices()
+            self.regret = goal.score(price, self._renew_paths(price))
+            if V:
                 print(
-                    f"{it} obj {obj:.7g} b {b:.7g} gap {gap:.1e} over {over:.1e} regret {regret:.1e} s {s:.3g} priced {(rows.multiplier > 0).sum()} det {len(sh.detours.cost)} len {sh.detours.bounds[-1]} c {ex.caution:.1f}"
+                    number,
+                    goal.best,
+                    f"gap {relative_gap(*goal.best[:2]):.1e} ex {goal.excess():.1e} cong {goal._congestion():.7f} reg {self.regret:.1e} s {self.scale:.2g} paths {len(self.pool._shards[0].paths.flow)}",
                 )
-            yield rep
-            if it:
-                if over > P["TH"] * regret:
-                    s *= P["F"]
-                elif over < P["TH"] * regret / 3:
-                    s /= P["F"]
-            for _ in range(P["U"]):
-                y = rows.multiplier
-                if problem == "concurrent":
-                    rows.stiffness = s * (P["R"] / (m * u * u) + P["A"] * y / u) / lam
-                    lam = max(rows.level(ul), bound)
-                    rows.limit = lam * u
-                else:
-                    rows.stiffness = s * (P["C"] * unit + P["Y"] * y) / u
-                if len(pool) == 1:
-                    ex.descend(rows, P["SW"])
-                else:
-                    for _ in range(P["EX"]):
-                        ex.descend(rows, 1)
-                if problem == "concurrent":
-                    rows.limit = rows.level(ul) * u
-                rows.recentre()
-                rows.multiplier *= lim
+            yield goal.best
+            number += 1
+            if goal.infeasible or self._has_stalled(number):
+                return
+            if number > 1:
+                self._steer_stiffness()
+            for _ in range(UPDATES_PER_ROUND):
+                goal.stiffen(self.scale)
+                self.exchange.rebalance(goal.rows)
+                goal.recentre()
 
     def conclude(self) -> Conclusion:
-        return conclude_pairs(self.job, self.pool, self.price, infeasible=self.infeasible)
+        conclusion = conclude_pairs(self.job, self.pool, self.goal.proof, infeasible=self.goal.infeasible)
+        return replace(conclusion, extras={**conclusion.extras, "stiffness": self.scale})
+
+    def _renew_paths(self, price: Floats) -> Pricing:
+        regret = min(max(self.regret, 0.0), MOST_REGRET)
+        terms = Terms(ADMIT * regret, RETAIN * regret, self.job.settings.problem == "max-flow")
+        parts: list[Pricing] = self.pool.call("price", self.goal.cost + price, terms, self.exchange.share)
+        self.exchange.share = 1.0
+        load = total(part.load for part in parts)
+        self.goal.rows.load = load * self.goal.limited
+        return Pricing(load, combined(part.reach for part in parts), sum(part.regret for part in parts))
+
+    def _steer_stiffness(self) -> None:
+        turn = (self.goal.excess() / (BALANCE * self.regret)) ** STEERING if self.regret > 0 else FASTEST_TURN
+        self.scale = min(max(self.scale * min(max(turn, 1 / FASTEST_TURN), FASTEST_TURN), SCALES[0]), SCALES[1])
+
+    def _has_stalled(self, number: int) -> bool:
+        best = self.goal.best
+        left = min(relative_gap(best.objective, best.bound), 1.0) + best.overload
+        if left < 0.9 * self.record:
+            self.record, self.record_round = left, number
+        return number - self.record_round > max(PATIENCE, self.record_round)
+
+    def _warm_up(self) -> None:
+        reused, rows = reuse(self.job), self.goal.rows
+        if reused.price is not None:
+            rows.multiplier = rows.previous = reused.price
+            self.scale = min(WARM_SCALE, max(reused.stiffness or WARM_SCALE, SCALES[0]))
+        if reused.paths is not None:
+            self.pool.call("adopt", reused.paths)

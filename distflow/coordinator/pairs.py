@@ -29,6 +29,12 @@ def conclude_pairs(job: Job, pool: Pool, price: Floats, *, infeasible: bool = Fa
     price = np.where(network.limited, price, 0.0)
     if problem == "max-flow" and np.isinf(demands.amount).any():
         price = _stretched(job, pool, price)
+    budget = job.settings.budget
+    if infeasible and budget is not None:
+        # The same prices may prove no more than that the budget is too small.
+        infeasible = certificate.proves_infeasible(
+            certificate.combined(pool.call("reach", price)), network.worth(price)
+        )
     length = network.cost + price if problem == "min-cost" and not infeasible else price
     parts: list[Delivery] = pool.call("deliver", length, job.settings.paths)
     flow, reach = total(part.load for part in parts), certificate.combined(part.reach for part in parts)
@@ -67,7 +73,11 @@ def conclude_pairs(job: Job, pool: Pool, price: Floats, *, infeasible: bool = Fa
     if infeasible:
         proves: Literal["infeasible"] | None = "infeasible" if certificate.proves_infeasible(reach, worth) else None
         return conclusion(overload=overload, proves=proves, message="The demands do not fit the capacities.")
-    return conclusion(float((network.cost * flow).sum()), certificate.bound(problem, reach, worth), overload)
+    bound = certificate.bound(problem, reach, worth)
+    if budget is not None and bound > budget * (1 + certificate.PROOF_MARGIN):
+        cause = f"Every flow within capacity costs at least {bound:.10g}, which is over the budget of {budget:.10g}."
+        return conclusion(bound=bound, overload=overload, proves="infeasible", message=cause)
+    return conclusion(float((network.cost * flow).sum()), bound, overload)
 
 
 def _stretched(job: Job, pool: Pool, price: Floats) -> Floats:

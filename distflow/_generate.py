@@ -1,0 +1,32 @@
+"""Seeded instances that are feasible for min-cost, with capacities that bind."""
+
+import numpy as np
+import pyarrow as pa
+
+from distflow.blocks.loading import add_shortest_load
+from distflow.blocks.search import new_search, plan_routes
+from distflow.model.generators import draw
+from distflow.model.model import Model
+from distflow.model.table import Table
+
+ROUTINGS = 8
+"""Capacities fit the mean of this many routings, each of which shuns the edges that those before it used most."""
+
+SPARE = (1.05, 1.5)
+"""The range of an edge's capacity over its load in that mean."""
+
+
+def generate(kind: str, nodes: int, pairs: int | None = None, seed: int = 0, load: float = 1.0) -> dict[str, pa.Table]:
+    """An instance's tables. `load` multiplies the demands: up to 1 they are sure to fit."""
+    tables = draw(kind, nodes, pairs, seed)
+    model = Model({name: Table(data, name) for name, data in tables.items()}, kind)
+    cost, (routes, (everyone,)) = model.network.cost, plan_routes(model, 1)
+    search, random = new_search(routes, len(cost)), np.random.default_rng([seed, 1])
+    used = np.zeros(len(cost))
+    for _ in range(ROUTINGS):
+        length = cost * random.uniform(0.8, 1.2, len(cost)) * (1 + 0.3 * used / (used.mean() or 1))
+        add_shortest_load(search, everyone, length, used, np.zeros(routes.graph.vertices))
+    capacity = np.ceil(np.maximum(used, used.mean()) / ROUTINGS * random.uniform(*SPARE, len(cost)))
+    tables["edges"] = tables["edges"].set_column(2, "capacity", pa.array(capacity))
+    tables["demands"] = tables["demands"].set_column(2, "demand", pa.array(model.demands.amount * load))
+    return tables

@@ -1,0 +1,28 @@
+"""`distflow generate`."""
+
+import math
+from pathlib import Path
+
+import click
+
+
+@click.command()
+@click.argument("kind", type=click.Choice(["grid", "planar", "wide-area"]))
+@click.argument("out")
+@click.option("--nodes", type=int, default=300, show_default=True)
+@click.option("--pairs", type=int, help="Default: ten per node; for wide-area, all, with gravity traffic.")
+@click.option("--load", type=float, default=1.0, show_default=True, help="A factor on the demands. Up to 1, they fit.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+def generate(kind: str, out: str, nodes: int, pairs: int | None, load: float, seed: int) -> int:
+    """Write a seeded instance to the folder OUT."""
+    from distflow import _generate
+    from distflow.formats.folders import check_replaceable
+    from distflow.formats.stored import write_instance
+
+    if not 0 < load < math.inf:
+        raise click.BadParameter("must be a finite number above 0", param_hint="--load")
+    check_replaceable(Path(out), "instance")
+    tables = _generate.generate(kind, nodes, pairs, seed, load)
+    write_instance(tables, Path(out))
+    click.echo(f"Wrote {out}: " + ", ".join(f"{len(tables[name]):,} {name}" for name in ("nodes", "edges", "demands")))
+    return 0

@@ -1,0 +1,207 @@
+"""What the method of multipliers does differently for min-cost, concurrent and max-flow.
+
+A goal chooses the prices to search at, keeps the best flow and the best bound, and sets the stiffness and
+the limits of the rows. Edges without a limit are rows too, of limit 1 and with no load, so that every
+vector is as long as the edge list.
+"""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from distflow.blocks.path_shard import Pricing
+from distflow.coordinator.lagrangian import Lagrangian
+from distflow.coordinator.run import Job, Round
+from distflow.model import certificate
+from distflow.model.arrays import Floats
+from distflow.model.result import relative_gap
+from distflow.runtime.pool import Pool
+
+COST_STIFFNESS, PRICE_STIFFNESS = 2.0, 5.0
+"""ρ·u = scale·(COST_STIFFNESS·typical cost + PRICE_STIFFNESS·y). The second term lets dear edges get dear fast."""
+
+EVEN_STIFFNESS, SHARE_STIFFNESS = 3.0, 3.0
+"""The same two terms for concurrent, which has no costs: the first is in units of an even share of the price."""
+
+HOP_VALUE = 0.2
+"""The share of a pair's value that stands for an edge's cost in max-flow."""
+
+TIE_BREAK, TIE_STEEPNESS = 0.1, 10.0
+"""Without costs most paths tie at length 0. Small prices that rise with utilization break the ties towards
+empty edges. They weigh this share of the gap, which is all that they can take from the bound."""
+
+MARGIN_COST, MOST_MARGIN = 0.5, 0.02
+"""To end within capacity, min-cost aims below it: at the cost of this share of the gap, by at most this much."""
+
+MARGIN_PATIENCE, MARGIN_DECAY = 12, 0.7
+"""The margin may not fit at all. Once overload is all that is left, it gets these rounds, and then shrinks."""
+
+
+class Goal(ABC):
+    def __init__(self, job: Job, pool: Pool) -> None:
+        network = job.model.network
+        self.job, self.pool = job, pool
+        self.limited = network.limited
+        self.capacity = np.where(self.limited, network.capacity, 1.0)
+        self.weight = self.capacity * self.limited
+        self.cost = network.cost if job.settings.problem == "min-cost" else np.zeros(len(network.cost))
+        self.rows = Lagrangian(self.capacity)
+        self.proof = np.zeros(len(self.cost))
+        """The prices behind `best.bound`."""
+        self.best = Round(math.nan, math.nan)
+        self.infeasible = False
+
+    @abstractmethod
+    def prices(self) -> Floats:
+        """To search at next."""
+
+    @abstractmethod
+    def score(self, price: Floats, pricing: Pricing) -> float:
+        """Update `best`, and return the flow's relative regret."""
+
+    @abstractmethod
+    def stiffen(self, scale: float) -> None:
+        """Set the rows' stiffness and limits for the next update of the multipliers."""
+
+    def recentre(self) -> None:
+        self.rows.recentre()
+
+    def excess(self) -> float:
+        """The relative overload that the balancing has yet to remove."""
+        return max(float((self.rows.load / self.rows.limit).max()) - 1, 0.0)
+
+    def _worth(self, price: Floats) -> float:
+        return float((price * self.weight).sum())
+
+    def _congestion(self) -> float:
+        return float((self.rows.load / self.capacity).max())
+
+    def _offer_bound(self, price: Floats, reach: certificate.Reach) -> None:
+        bound = certificate.bound(self.job.settings.problem, reach, self._worth(price))
+        if not (bound >= self.best.bound if self.job.settings.maximizes else bound <= self.best.bound):
+            self.best, self.proof = self.best._replace(bound=bound), price
+
+    def _keep(self, objective: float, overload: float = 0.0) -> None:
+        self.pool.call("keep")
+        self.best = Round(objective, self.best.bound, overload)
+
+    def _with_ties_broken(self, price: Floats, least_worth: float) -> Floats:
+        fill = np.minimum(self.rows.load / self.rows.limit, 1.0)
+        tie = self.limited * np.exp(TIE_STEEPNESS * (fill - 1)) / self.capacity
+        gap = min(relative_gap(self.best.objective, self.best.bound), 1.0)
+        return price + tie * (TIE_BREAK * gap * (self._worth(price) or least_worth) / (self._worth(tie) or 1.0))
+
+
+class MinCost(Goal):
+    def __init__(self, job: Job, pool: Pool) -> None:
+        super().__init__(job, pool)
+        # The mean of the middle, so that a few prohibitive costs do not set the scale.
+        paid = self.cost[self.cost > 0]
+        self.unit = float(np.minimum(self.cost, 10 * np.median(paid)).mean()) if len(paid) else 1.0
+        self.allowance = 0.0
+        self.waited = 0
+        self.tested_worth = 0.0
+
+    def prices(self) -> Floats:
+        return self.rows.steady_price()
+
+    def score(self, price: Floats, pricing: Pricing) -> float:
+        settings, best = self.job.settings, self.best
+        self._offer_bound(price, pricing.reach)
+        objective, overload = float((self.cost * pricing.load).sum()), max(self._congestion() - 1, 0.0)
+        allowed = settings.allowed_overload
+        if math.isnan(best.objective) or (max(overload, allowed), objective) < (
+            max(best.overload, allowed),
+            best.objective,
+        ):
+            self._keep(objective, overload)
+        regret = pricing.regret / (pricing.reach.toll or 1.0)
+        self.waited += overload > allowed and regret < settings.gap and self.excess() < 10 * MOST_MARGIN
+        slack = settings.gap * objective if settings.budget is None else settings.budget - self.best.bound
+        self.allowance = MARGIN_COST * max(slack, 0) * MARGIN_DECAY ** max(self.waited - MARGIN_PATIENCE, 0)
+        if self.best.overload > allowed:
+            self._test_feasibility(price)
+        self.infeasible |= settings.budget is not None and self.best.bound > settings.budget * (
+            1 + certificate.PROOF_MARGIN
+        )
+        return regret
+
+    def stiffen(self, scale: float) -> None:
+        rows = self.rows
+        steepness = COST_STIFFNESS * self.unit + PRICE_STIFFNESS * rows.multiplier
+        rows.stiffness = scale * steepness / self.capacity
+        # A margin of 1/steepness adds the same pressure to every edge. Cheap edges, which settle last, get
+        # the most, and on a cut that must be exactly full it only lifts all the prices together.
+        unit_cost = self._worth(rows.multiplier / steepness)
+        margin = np.minimum(self.allowance / unit_cost / steepness, MOST_MARGIN) if unit_cost else 0.0
+        rows.limit = self.capacity * (1 - margin)
+
+    def _test_feasibility(self, price: Floats) -> None:
+        """Prices that grow without end come to prove infeasibility. A test costs a search, so wait for growth."""
+        worth = self._worth(price)
+        if worth > 2 * self.tested_worth and (price * self.rows.load).sum() > worth:
+            self.tested_worth = worth
+            if certificate.proves_infeasible(certificate.combined(self.pool.call("reach", price)), worth):
+                self.infeasible, self.proof = True, price
+
+
+class Concurrent(Goal):
+    """The limits are λ·capacity, with λ set at each update so that Σ price·capacity = 1."""
+
+    def prices(self) -> Floats:
+        return self._with_ties_broken(self.rows.steady_price(), 1.0)
+
+    def score(self, price: Floats, pricing: Pricing) -> float:
+        self._offer_bound(price, pricing.reach)
+        congestion = self._congestion()
+        if math.isnan(self.best.objective):
+            self.level = congestion
+        if not congestion >= self.best.objective:
+            self._keep(congestion)
+        return pricing.regret / (pricing.reach.toll or 1.0)
+
+    def stiffen(self, scale: float) -> None:
+        rows, even = self.rows, 1 / (self.limited.sum() * self.capacity)
+        rows.stiffness = (
+            scale * (EVEN_STIFFNESS * even + SHARE_STIFFNESS * rows.multiplier) / (self.capacity * self.level)
+        )
+        self.level = max(rows.level(self.weight), self.best.bound)
+        rows.limit = self.level * self.capacity
+
+    def recentre(self) -> None:
+        rows = self.rows
+        rows.limit = np.where(self.limited, rows.level(self.weight) * self.capacity, 1.0)
+        rows.recentre()
+        rows.limit = self.level * self.capacity
+
+
+class MaxFlow(Goal):
+    """A flow is made feasible by trimming each path by its worst overload."""
+
+    def __init__(self, job: Job, pool: Pool) -> None:
+        super().__init__(job, pool)
+        value = job.model.demands.value
+        self.unit = HOP_VALUE * float(value.mean()) if value.any() else 1.0
+
+    def prices(self) -> Floats:
+        return self._with_ties_broken(self.rows.steady_price(), 1e-9 * self.unit * self.capacity.min())
+
+    def score(self, price: Floats, pricing: Pricing) -> float:
+        self._offer_bound(price, pricing.reach)
+        value = sum(self.pool.call("trim", self.capacity / np.maximum(self.rows.load, self.capacity)))
+        if not value <= self.best.objective:
+            self._keep(value)
+        return pricing.regret / value if value else 1.0
+
+    def stiffen(self, scale: float) -> None:
+        self.rows.stiffness = (
+            scale * (COST_STIFFNESS * self.unit + PRICE_STIFFNESS * self.rows.multiplier) / self.capacity
+        )
+
+
+GOALS: dict[str, type[MinCost | Concurrent | MaxFlow]] = {
+    "min-cost": MinCost,
+    "concurrent": Concurrent,
+    "max-flow": MaxFlow,
+}

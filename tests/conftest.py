@@ -1,0 +1,1 @@
+from tests.ray_fixtures import *  # noqa: F403
