@@ -11,7 +11,7 @@ from distflow.formats.frames import frame_table
 from distflow.formats.graphs import graph_demands, graph_tables
 from distflow.formats.headers import check_hints, check_hints_used
 from distflow.formats.hints import Hints
-from distflow.formats.instances import read_model
+from distflow.formats.locations import read_located
 from distflow.formats.matrices import is_sparse, program_tables
 from distflow.model.errors import InputError
 from distflow.model.model import Model
@@ -71,7 +71,7 @@ def read(
     `{"capacity": "Vehicles per hour"}`. `decimal` is "point" or "comma". `encoding` is for text that is not Unicode.
     """
     began, instance = time.perf_counter(), Instance()
-    instance._model = read_model(path, demands, nodes, Hints(column or {}, decimal, encoding))
+    instance._model = read_located(path, demands, nodes, Hints(column or {}, decimal, encoding))
     instance._read_seconds = time.perf_counter() - began
     return instance
 

@@ -8,15 +8,12 @@ from os import PathLike
 
 from distflow._instance import Instance, as_instance
 from distflow._result import Result, as_result
-from distflow.blocks.compiler import announcing_compilation
-from distflow.coordinator.driver import Progress, drive
-from distflow.coordinator.interrupts import Interrupts
+from distflow.coordinator.conduct import Outputs, conduct
+from distflow.coordinator.driver import Progress
 from distflow.coordinator.methods import choose
-from distflow.coordinator.run import Job
-from distflow.coordinator.summary import record_of
+from distflow.model.coordinates import coordinate_tables
 from distflow.model.settings import Settings
 from distflow.model.shapes import implied_problem
-from distflow.runtime.start import open_runtime
 
 notify = logging.getLogger("distflow").info
 
@@ -37,6 +34,9 @@ def solve(
     workers: int | None = None,
     address: str | None = None,
     warm_start: Result | str | PathLike[str] | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    out: str | PathLike[str] | None = None,
+    csv: bool = False,
     paths: bool = True,
     callback: Callable[[Progress], object] | None = None,
     theory: bool = False,
@@ -56,6 +56,8 @@ def solve(
     >>> result.status, round(result.objective, 2)
     ('optimal', 8.0)
     """
+    outputs = Outputs(out, checkpoint, csv)
+    outputs.check()
     instance = as_instance(instance)
     model, began = instance._model, time.perf_counter()
     if problem is None:
@@ -82,15 +84,20 @@ def solve(
         unit_weights=unit_weights,
     )
     solver = choose(model, settings)
+    coordinate_tables(model)  # Bad coordinates are refused now, not after the solve.
+    if overload is None and method == "auto" and budget is None and solver.ends_within_capacity:
+        settings = replace(settings, overload=0.0)
     settings = replace(settings, method=solver.method)
     earlier = None if warm_start is None else as_result(warm_start)._record
-
-    with open_runtime(settings, notify) as runtime, announcing_compilation(notify), Interrupts(notify) as signals:
-
-        def watch(progress: Progress) -> str | None:
-            return "callback" if callback is not None and callback(progress) else signals.reason
-
-        job = Job(model, settings, runtime, notify, earlier)
-        ending = drive(solver.starter()(job), settings, watch, began)
-        seconds = {"read": instance._read_seconds, "solve": time.perf_counter() - began, "write": None}
-        return Result(record_of(job, ending, seconds))
+    record = conduct(
+        model,
+        settings,
+        solver,
+        outputs,
+        earlier=earlier,
+        callback=callback,
+        notify=notify,
+        read_seconds=instance._read_seconds,
+        began=began,
+    )
+    return Result(record)

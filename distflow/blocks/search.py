@@ -15,7 +15,7 @@ from distflow.blocks.heap import pop, push
 from distflow.blocks.lanes import LANES
 from distflow.blocks.shortcuts import sweep, weigh
 from distflow.model.arrays import Floats, Ints
-from distflow.model.graph import Adjacency, Graph, Indices, Pairs, build_graph, cut_pairs
+from distflow.model.graph import Adjacency, Graph, Indices, Pairs, build_graph
 from distflow.model.model import Model
 
 TIGHT = 1e-12
@@ -64,7 +64,7 @@ class Search(NamedTuple):
 def plan_routes(model: Model, shards: int) -> tuple[Routes, list[Pairs]]:
     """The network made ready for searches, and each shard's pairs."""
     graph = build_graph(model.network)
-    parts = cut_pairs(model.demands, graph, shards)
+    parts = model.cut(graph, shards)
     return Routes(graph, build_hierarchy(graph, max(len(part.source) for part in parts))), parts
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 @click.option("--problem", type=click.Choice(PROBLEMS), help="The LP to write, or the folder's default problem.")
 def convert(out: str, problem: str | None, **options: Any) -> int:
     """Write INSTANCE as a folder of Parquet tables or, if OUT ends in .mps, as a linear program."""
-    from distflow.cli.progress import _notices
+    from distflow.cli.progress import showing_notices
     from distflow.formats.files import check_writable
     from distflow.formats.folders import check_replaceable
     from distflow.formats.mps import OPENING
@@ -31,7 +31,7 @@ def convert(out: str, problem: str | None, **options: Any) -> int:
         raise click.UsageError(f"OUT is a folder for Parquet tables or a file that ends in .mps, not {target.name}")
     else:
         check_replaceable(target, "instance")
-    with _notices():
+    with showing_notices():
         instance = take_instance(options)
     click.echo(f"{out}: {(_write_lp if is_lp else _write_tables)(instance, target, problem)}")
     return 0

@@ -19,7 +19,7 @@ def showing_progress(gap: float, quiet: bool) -> Iterator[Show | None]:
     if quiet:
         yield None
         return
-    with _notices(), _bar(gap) if sys.stderr.isatty() else _lines() as show:
+    with showing_notices(), _bar(gap) if sys.stderr.isatty() else _lines() as show:
         yield show
 
 
@@ -29,7 +29,7 @@ class _Notices(logging.Handler):
 
 
 @contextmanager
-def _notices() -> Iterator[None]:
+def showing_notices() -> Iterator[None]:
     logger, handler = logging.getLogger("distflow"), _Notices()
     level = logger.level
     logger.setLevel(logging.INFO)

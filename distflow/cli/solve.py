@@ -1,7 +1,6 @@
 """`distflow solve`."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
@@ -14,6 +13,7 @@ _SOLVE_OPTIONS = (
     _option("--problem", type=click.Choice(PROBLEMS), help="Default: the one that the input implies."),
     _option("--method", type=click.Choice(METHODS), default="auto", show_default=True),
     _option("--out", metavar="DIR", help="Write the result folder here."),
+    _option("--csv", is_flag=True, help="Write the result's tables as CSV too."),
     _option("--json", "as_json", is_flag=True, help="Print summary.json and nothing else."),
     _option("--gap", type=float, default=1e-4, show_default=True, help="The relative gap to prove."),
     _option("--overload", type=float, help="The relative excess over capacity that min-cost may leave."),
@@ -26,6 +26,7 @@ _SOLVE_OPTIONS = (
     _option("--workers", type=int, help="Ray actors, at --address or on a private local Ray."),
     _option("--address", help="The Ray cluster to join."),
     _option("--warm-start", metavar="RESULT", help="Start from an earlier result."),
+    _option("--checkpoint", metavar="DIR", help="Save the state here, and go on from what is here."),
     _option("--no-paths", "paths", flag_value=False, default=True, help="Leave out the paths table."),
     _option("--quiet", is_flag=True, help="Show no progress."),
     _option("--theory", is_flag=True, help="Use the paper's own constants and steps."),
@@ -49,14 +50,15 @@ def solve(out: str | None, as_json: bool, quiet: bool, **options: Any) -> int:
     from distflow.cli.progress import showing_progress
     from distflow.cli.verdict import describe, exit_status
     from distflow.formats.folders import check_replaceable
+    from distflow.formats.places import Place
     from distflow.formats.results import summary_text
 
     if out is not None:
-        check_replaceable(Path(out), "result")
+        check_replaceable(out, "result")
     with showing_progress(options["gap"], quiet) as show:
         instance = take_instance(options)
-        result = distflow.solve(instance, callback=show, **options)
-    if out is not None:
-        result.write(out)
-    click.echo(summary_text(result._record) if as_json else describe(result.summary, out), nl=False)
+        result = distflow.solve(instance, callback=show, out=out, **options)
+    click.echo(
+        summary_text(result._record) if as_json else describe(result.summary, out and str(Place.of(out))), nl=False
+    )
     return exit_status(result.summary)

@@ -26,16 +26,27 @@ class Solver:
     module: str
     """Has `start(job) -> Run`. Imported only when chosen."""
     options: tuple[str, ...] = ()
+    ends_within_capacity: bool = False
+    """Whether min-cost with no overload at all is so cheap that `auto` asks for it."""
 
     def starter(self) -> Callable[[Job], Run]:
         start: Callable[[Job], Run] = importlib.import_module(f"distflow.{self.module}").start
-        return start
+        return lambda job: _explained(job, start(job))
+
+
+def _explained(job: Job, run: Run) -> Run:
+    problem = job.settings.problem
+    if problem not in ("min-cost", "concurrent") or misfit(job.model, "pairs", problem):
+        return run
+    from distflow.coordinator.shortfall import Explained  # It imports a method's kernels.
+
+    return Explained(job, run)
 
 
 # `auto` takes the first that fits.
 SOLVERS = (
-    Solver("simplex", "single", SINGLE, "coordinator.simplex"),
-    Solver("multipliers", "pairs", FLOWS, "coordinator.multipliers", ("budget",)),
+    Solver("simplex", "single", SINGLE, "coordinator.simplex", ends_within_capacity=True),
+    Solver("multipliers", "pairs", FLOWS, "coordinator.multipliers", ("budget",), ends_within_capacity=True),
     Solver("ipm", "lossy", SINGLE, "interior.flows", ("theory", "unit_weights")),
     Solver("multipliers", "commodities", ("min-cost", "concurrent"), "coordinator.multipliers_commodities"),
     Solver("multipliers", "program", PROGRAMS, "coordinator.multipliers_programs"),

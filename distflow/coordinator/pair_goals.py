@@ -181,8 +181,7 @@ class MaxFlow(Goal):
 
     def __init__(self, job: Job, pool: Pool) -> None:
         super().__init__(job, pool)
-        value = job.model.demands.value
-        self.unit = HOP_VALUE * float(value.mean()) if value.any() else 1.0
+        self.unit = HOP_VALUE * job.model.census.mean_value or 1.0
 
     def prices(self) -> Floats:
         return self._with_ties_broken(self.rows.steady_price(), 1e-9 * self.unit * self.capacity.min())

@@ -6,16 +6,14 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-import pyarrow as pa
 
-from distflow.blocks.pair_shard import Delivery
-from distflow.blocks.path_flows import PATHS_SCHEMA
+from distflow.coordinator.deliveries import hand_in
 from distflow.coordinator.run import Conclusion, Job, Round, Run
 from distflow.model import certificate
 from distflow.model.arrays import Flags, Floats
 from distflow.model.model import Model
-from distflow.model.result import edge_table, with_columns
-from distflow.runtime.pool import Pool, total
+from distflow.model.result import edge_table
+from distflow.runtime.pool import Pool
 
 _PAIRS_NAMED = 5
 
@@ -25,9 +23,9 @@ def conclude_pairs(job: Job, pool: Pool, price: Floats, *, infeasible: bool = Fa
 
     With `infeasible`, the prices are offered as proof that min-cost has no solution.
     """
-    network, demands, problem = job.model.network, job.model.demands, job.settings.problem
+    network, census, problem = job.model.network, job.model.census, job.settings.problem
     price = np.where(network.limited, price, 0.0)
-    if problem == "max-flow" and np.isinf(demands.amount).any():
+    if problem == "max-flow" and census.uncapped:
         price = _stretched(job, pool, price)
     budget = job.settings.budget
     if infeasible and budget is not None:
@@ -36,35 +34,25 @@ def conclude_pairs(job: Job, pool: Pool, price: Floats, *, infeasible: bool = Fa
             certificate.combined(pool.call("reach", price)), network.worth(price)
         )
     length = network.cost + price if problem == "min-cost" and not infeasible else price
-    parts: list[Delivery] = pool.call("deliver", length, job.settings.paths)
-    flow, reach = total(part.load for part in parts), certificate.combined(part.reach for part in parts)
-    routed, distance = np.zeros(len(demands)), np.zeros(len(demands))
-    for part in parts:
-        routed[part.row], distance[part.row] = part.routed, part.distance
+    (flow, reach, routed, value, dearest), tables = hand_in(job, pool, length)
 
     # A closed edge is priced out of every path, so that the proof holds whether or not a checker drops it.
-    dearest = distance.max(where=np.isfinite(distance), initial=0.0)
-    price[network.capacity == 0] = max(dearest, demands.value.max(initial=0.0) if problem == "max-flow" else 0)
-    tables = {
-        "edges": edge_table(job.model.table("edges"), network, flow, price),
-        "demands": with_columns(job.model.table("demands"), routed=routed, distance=distance),
-    }
-    if job.settings.paths:
-        batches = [batch for part in parts if part.paths is not None for batch in part.paths.batches()]
-        tables["paths"] = pa.Table.from_batches(batches, PATHS_SCHEMA)
+    price[network.capacity == 0] = max(dearest, census.max_value if problem == "max-flow" else 0)
+    tables["edges"] = edge_table(job.model.table("edges"), network, flow, price)
     conclusion = partial(Conclusion, "pairs", tables)
 
     congestion, worth = network.congestion(flow), network.worth(price)
     overload = max(congestion - 1, 0.0)
     if problem == "max-flow":
         if math.isinf(reach.stretch):
+            demands, distance = job.model.demands, tables["demands"]["distance"].to_numpy()
             free = np.isinf(demands.amount) & (demands.value > 0) & (distance == 0)
             cause = "No edge limits the flow of " + name_pairs(job.model, free)
             return conclusion(proves="unbounded", message=cause)
-        value = float((demands.value * routed).sum())
         bound = certificate.bound(problem, reach, worth)
-        return conclusion(value, bound, overload, extras={"routed": float(routed.sum())})
+        return conclusion(value, bound, overload, extras={"routed": routed})
     if math.isinf(reach.toll):
+        demands, distance = job.model.demands, tables["demands"]["distance"].to_numpy()
         cause = "No path joins " + name_pairs(job.model, np.isinf(distance) & (demands.amount > 0))
         return conclusion(overload=overload, proves="infeasible", message=cause)
     if problem == "concurrent":
@@ -84,7 +72,7 @@ def _stretched(job: Job, pool: Pool, price: Floats) -> Floats:
     """Prices under which no uncapped pair is nearer than its value, unless no limited edge is in its way."""
     stretch = certificate.combined(pool.call("reach", price)).stretch
     if math.isinf(stretch):
-        return job.model.network.limited * job.model.demands.value.max()
+        return job.model.network.limited * job.model.census.max_value
     return price if stretch == 1 else price * (stretch * (1 + 1e-13))
 
 
@@ -97,11 +85,11 @@ def name_pairs(model: Model, which: Flags) -> str:
 
 def unless_hopeless(job: Job, pool: Pool, run: Callable[[], Run]) -> Run:
     """The run, unless a pair that no path joins, or that no edge limits, settles the matter at once."""
-    network, demands = job.model.network, job.model.demands
+    network = job.model.network
     if job.settings.problem != "max-flow":
         hopeless = math.isinf(certificate.combined(pool.call("reach", network.cost)).toll)
     else:
-        hopeless = bool(np.isinf(demands.amount).any()) and math.isinf(
+        hopeless = job.model.census.uncapped and math.isinf(
             certificate.combined(pool.call("reach", network.limited * 1.0)).stretch
         )
     return _Hopeless(job, pool) if hopeless else run()

@@ -10,6 +10,7 @@ import pyarrow as pa
 from distflow._version import __version__
 from distflow.coordinator.driver import Ending, Progress, progress
 from distflow.coordinator.run import Job, Round
+from distflow.model.coordinates import coordinate_tables
 from distflow.model.result import FORMAT, Record, Tables
 
 _HISTORY = pa.schema({name: pa.int64() if name == "round" else pa.float64() for name in Progress._fields})
@@ -44,7 +45,7 @@ def record_of(job: Job, ending: Ending, seconds: dict[str, float | None]) -> Rec
         "settings": chosen,
     }
     history = pa.Table.from_pylist([row._asdict() for row in ending.history], _HISTORY)
-    return Record(_strict(summary), Tables({**conclusion.tables, "history": history}))
+    return Record(_strict(summary), Tables({**conclusion.tables, **coordinate_tables(job.model), "history": history}))
 
 
 def _strict(value: Any) -> Any:

@@ -75,15 +75,23 @@ def offsets(counts: Ints | Indices) -> Ints:
     return first
 
 
-def cut_pairs(demands: Demands, graph: Graph, shards: int) -> list[Pairs]:
-    """Deal whole sources to at most that many shards, to and fro from the largest, which evens their work."""
-    count = np.bincount(demands.source, minlength=len(graph.arrival))
+def deal_sources(count: Ints, shards: int) -> tuple[Ints, int]:
+    """Deal whole sources to at most that many shards, to and fro from the largest, which evens their work.
+
+    `count` is each node's pairs. Returns each node's shard, and the number of shards, which is that of no source.
+    """
     sources = np.argsort(-count, kind="stable")[: np.count_nonzero(count)]
     shards = max(1, min(shards, len(sources)))
     turn = np.arange(len(sources)) % (2 * shards)
     owner = np.full(len(count), shards, dtype=np.int32)
     owner[sources] = np.minimum(turn, 2 * shards - 1 - turn)
+    return owner, shards
 
+
+def cut_pairs(demands: Demands, graph: Graph, shards: int) -> list[Pairs]:
+    """Each shard's pairs: its sources in order, and each source's pairs in the order of the table."""
+    count = np.bincount(demands.source, minlength=len(graph.arrival))
+    owner, shards = deal_sources(count, shards)
     by_owner = np.argsort(owner, kind="stable")
     place = np.empty(len(count), dtype=np.uint16 if len(count) <= 1 << 16 else np.uint32)
     place[by_owner] = np.arange(len(count))

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from functools import cached_property
 
+from distflow.model.census import Census, census_of
 from distflow.model.errors import InputError
+from distflow.model.graph import Graph, Pairs, cut_pairs
 from distflow.model.network import Demands, Network, parse_demands, parse_network
 from distflow.model.table import Table
 
@@ -33,3 +35,16 @@ class Model:
     @cached_property
     def demands(self) -> Demands:
         return parse_demands(self.table("demands"), self.network)
+
+    # The demands may be too many for this process (formats/parted.py). These three do without reading them all.
+
+    @cached_property
+    def census(self) -> Census:
+        return census_of(self.demands, self.network)
+
+    def cut(self, graph: Graph, shards: int) -> list[Pairs]:
+        """Each shard's pairs, for its builder. A coordinator should look only at their `source`."""
+        return cut_pairs(self.demands, graph, shards)
+
+    def origin_of(self, name: str) -> str:
+        return self.table(name).origin

@@ -55,9 +55,10 @@ def _require_flow_tables(model: Model, problem: str) -> None:
     network = model.network
     needs_demands = "supplies" not in model.tables or problem in ("max-flow", "min-cost-max-flow")
     is_circulation = problem == "min-cost" and ((network.lower > 0) | (network.cost < 0)).any()
-    if "demands" in model.tables or (needs_demands and not is_circulation):
-        uncapped = np.isinf(model.demands.amount) & (problem not in ("max-flow", "min-cost-max-flow"))
-        model.table("demands").refuse(uncapped, "demand", f"{problem} routes every demand, so none can be inf")
+    has_demands = "demands" in model.tables or (needs_demands and not is_circulation)
+    if has_demands and model.census.uncapped and problem not in ("max-flow", "min-cost-max-flow"):
+        cause = f"{problem} routes every demand, so none can be inf"
+        model.table("demands").refuse(np.isinf(model.demands.amount), "demand", cause)
 
 
 def _refuse_tables(model: Model, names: tuple[str, ...], cause: str) -> None:
@@ -76,11 +77,10 @@ def _refuse_single_commodity_columns(model: Model, problem: str) -> None:
 
 def _refuse_several_commodities(model: Model) -> None:
     _refuse_tables(model, ("commodity_edges",), "this method takes one commodity, with the edges' own costs")
-    count = len(model.demands) if "demands" in model.tables else 0
+    count = model.census.pairs if "demands" in model.tables else 0
     if "supplies" in model.tables:
         table = model.table("supplies")
         count += pc.count_distinct(table.ids("commodity")).as_py() if "commodity" in table else 1
-    else:
-        table = model.tables.get("demands", model.table("edges"))
     if count > 1:
-        table.fail(None, None, f"there are {count:,} commodities, and this method takes one")
+        origin = model.origin_of("supplies" if "supplies" in model.tables else "demands")
+        raise InputError(f"{origin}: there are {count:,} commodities, and this method takes one")
