@@ -6,15 +6,18 @@ import click
 
 from distflow._version import __version__
 from distflow.cli.convert import convert
-from distflow.cli.report import report
 from distflow.cli.generate import generate
+from distflow.cli.report import report
 from distflow.cli.solve import solve
 from distflow.cli.submit import job, submit
 from distflow.cli.verify import verify
 from distflow.model.errors import DistflowError, InputError
 
 
-@click.group(commands=[solve, verify, report, convert, generate, submit, job], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[solve, verify, report, convert, generate, submit, job],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="distflow")
 def distflow() -> None:
     """Certified multicommodity flows on networks too large for an LP solver.

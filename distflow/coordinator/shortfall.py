@@ -67,13 +67,22 @@ class Explained:
         short = np.flatnonzero(needed > network.capacity * (1 + CAPACITY_TOLERANCE))
         name = network.nodes.name
         return [
-            {"edge": e, "tail": name(network.tail[e]), "head": name(network.head[e]), "capacity": network.capacity[e], "needed": needed[e]}
+            {
+                "edge": e,
+                "tail": name(network.tail[e]),
+                "head": name(network.head[e]),
+                "capacity": network.capacity[e],
+                "needed": needed[e],
+            }
             for e in short[np.argsort(network.capacity[short] - needed[short], kind="stable")]
         ]
 
     def _pairs(self, rows: Ints) -> list[dict[str, Any]]:
         demands, name = self._job.model.demands, self._job.model.network.nodes.name
-        return [{"demand": row, "source": name(demands.source[row]), "sink": name(demands.sink[row])} for row in rows[:_PAIRS_LISTED]]
+        return [
+            {"demand": row, "source": name(demands.source[row]), "sink": name(demands.sink[row])}
+            for row in rows[:_PAIRS_LISTED]
+        ]
 
     def _solve(self, problem: str, edges: Ints, capacity: Floats, cost: Floats, amount: Floats) -> Conclusion:
         job = self._job
