@@ -133,6 +133,14 @@ def optimize(
     return status
 
 
+def forgive(bases: Bases, k: int) -> None:
+    """Right after INFEASIBLE: drop what found no route from the supplies, as it is only their rounding."""
+    links, amounts, root = bases.links[k], bases.amounts[k], len(bases.stem) - 1
+    tops = np.flatnonzero(links[0, :root] == root)
+    amounts[2, tops] -= bases.sums[0, tops]
+    links[1, tops], amounts[0, tops], amounts[1, tops] = bases.state.shape[1], math.inf, 0.0
+
+
 @lean
 def _price(
     arcs: Arcs, cost: Floats, state: NDArray[np.int8], potential: Floats, cursor: int, noise: float
@@ -244,7 +252,8 @@ def _compute_flows(
         if arc < len(state):
             outward = arcs.tail[arc] == node
             amount = amount if outward else -amount
-            amount = min(amount, upper[arc]) if amount > _FLOW_NOISE * volume[node] else 0.0
+            noise = _FLOW_NOISE * volume[node]
+            amount = 0.0 if amount <= noise else upper[arc] if upper[arc] - amount <= noise else amount
             flow[arc], spare = amount, upper[arc] - amount
             tree.rise[node], tree.fall[node] = (spare, amount) if outward else (amount, spare)
         elif abs(amount) > _SHORTFALL_NOISE * volume[node]:

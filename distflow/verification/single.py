@@ -1,0 +1,233 @@
+"""The checks of a result for one commodity."""
+
+import math
+
+import numpy as np
+
+from distflow.model.arrays import Floats
+from distflow.model.errors import InputError
+from distflow.model.model import Model
+from distflow.model.result import Record, relative_gap
+from distflow.model.shapes import misfit
+from distflow.verification.checks import (
+    ROUNDING,
+    Check,
+    check_capacity,
+    check_figures,
+    differ,
+    quantities,
+    require,
+    require_none,
+    require_stated,
+    result_table,
+    stated,
+)
+from distflow.verification.paths import walk_paths
+from distflow.verification.potentials import Duality
+
+_DUST = 1e-13
+"""The share of the largest flow that may be left over at any node."""
+
+
+def checks(model: Model, record: Record) -> list[Check]:
+    if objection := misfit(model, "lossy", record.summary["problem"]):
+        raise InputError(f"the result is for another kind of instance: {objection}")
+    audit, status = _Audit(model, record), record.summary["status"]
+    found = [Check("the tables match the instance", audit.tables)]
+    if status == "infeasible":
+        return [*found, Check("the potentials prove that the instance is infeasible", audit.infeasible)]
+    if status != "stopped" or record.summary.get("objective") is not None:
+        found.append(Check("capacities, lower bounds and directions hold", audit.limits))
+        found.append(Check("flow is conserved, and meets the supplies or the demand", audit.balance))
+        settings = record.summary.get("settings")
+        if not audit.dual.is_pair:
+            found.append(Check("the commodity's flows are the edges' flows", audit.flows))
+        elif "paths" in record.tables or not isinstance(settings, dict) or settings.get("paths", True):
+            found.append(Check("the paths join the pair, and add up to its flow", audit.paths))
+        audit.has_flow = True
+    if status == "unbounded":
+        return [*found, Check("the ray proves that the instance is unbounded", audit.unbounded)]
+    return [
+        *found,
+        Check("the flow, prices and potentials prove the stated objective, bound and status", audit.figures),
+    ]
+
+
+class _Audit:
+    def __init__(self, model: Model, record: Record) -> None:
+        self.model, self.network, self.record = model, model.network, record
+        self.problem, self.dual, self.has_flow = record.summary["problem"], Duality(model), False
+        self.cost = self.network.cost * (self.problem != "max-flow")
+
+    def tables(self) -> None:
+        network, dual = self.network, self.dual
+        self.edges = result_table(self.record, "edges", len(network.tail))
+        self.nodes = result_table(self.record, "nodes", len(network.nodes))
+        named = [(self.edges, "tail", network.tail), (self.edges, "head", network.head)]
+        named.append((self.nodes, "node", np.arange(len(network.nodes))))
+        self.routed = 0.0
+        if dual.is_pair:
+            self.pair = result_table(self.record, "demands", 1)
+            named += [(self.pair, "source", self.model.demands.source), (self.pair, "sink", self.model.demands.sink)]
+            self.routed = float(quantities(self.pair, "routed")[0])
+        for table, column, nodes in named:
+            table.refuse(network.nodes.find(table.ids(column)) != nodes, column, "{} is not the instance's")
+        self.flow, self.price = quantities(self.edges, "flow"), quantities(self.edges, "price")
+        self.edges.refuse(np.isinf(network.capacity) & (self.price > 0), "price", "an unlimited edge has a price")
+        has_directions = dual.against.any() and "backward" in self.edges
+        self.backward = quantities(self.edges, "backward") if has_directions else np.zeros(len(self.flow))
+        self.potential = self._potentials("potential")
+
+    def _potentials(self, column: str) -> Floats:
+        potential = self.nodes.numbers(column)
+        self.nodes.refuse(np.isinf(potential), column, "{} is not finite")
+        return potential
+
+    def limits(self) -> None:
+        network, flow = self.network, self.flow
+        check_capacity(network, self.record, flow)
+        require_none(
+            flow < network.lower * (1 - ROUNDING),
+            lambda e: f"{network.describe(e)} carries {flow[e]:.12g}, below its lower bound {network.lower[e]:.12g}",
+        )
+        wrong = differ(self.edges.numbers("utilization"), network.utilization(flow))
+        self.edges.refuse(wrong, "utilization", "{} is not flow/capacity")
+        self.edges.refuse(self.backward > flow, "backward", "{} is more than the edge's flow")
+        self._require_allowed(flow - self.backward, self.backward)
+
+    def _require_allowed(self, forward: Floats, backward: Floats) -> None:
+        barred = ((forward > 0) & ~self.dual.along) | ((backward > 0) & ~self.dual.against)
+        require_none(barred, lambda e: f"{self.network.describe(e)} has flow in a direction that it may not take")
+
+    def balance(self) -> None:
+        if self.dual.is_pair:
+            amount = self.model.demands.amount[0]
+            fits = math.isclose(self.routed, amount, rel_tol=ROUNDING)
+            fits = fits or (self.routed < amount and self.problem != "min-cost")
+            require(fits, f"the demand is {amount:.12g}, but {self.routed:.12g} is routed")
+        self._require_conserved(self.flow - self.backward, self.backward, self.dual.supply, self.routed)
+
+    def _ends(self, forward: Floats, backward: Floats) -> tuple[Floats, Floats]:
+        """What leaves each node, and what arrives."""
+        network, nodes = self.network, len(self.network.nodes)
+        leaving = np.bincount(network.tail, forward, nodes) + np.bincount(network.head, backward, nodes)
+        arriving = np.bincount(network.head, network.gain * forward, nodes)
+        return leaving, arriving + np.bincount(network.tail, network.gain * backward, nodes)
+
+    def _require_conserved(self, forward: Floats, backward: Floats, supply: Floats, routed: float) -> None:
+        dual, (leaving, arriving) = self.dual, self._ends(forward, backward)
+        leaving += np.maximum(-supply, 0.0)
+        arriving += (
+            np.clip(leaving - arriving, 0.0, np.maximum(supply, 0.0)) if dual.is_lossy else np.maximum(supply, 0.0)
+        )
+        if dual.is_pair:
+            leaving[dual.sink] += routed
+            arriving[dual.source] = leaving[dual.source]
+        require_none(
+            differ(leaving, arriving, _DUST * leaving.max()),
+            lambda v: f"node {self.network.nodes.name(v)} takes in {arriving[v]:.12g} and gives out {leaving[v]:.12g}",
+        )
+
+    def flows(self) -> None:
+        table = result_table(self.record, "flows")
+        edge = table.numbers("edge")
+        table.refuse(~np.isin(edge, np.arange(len(self.flow))), "edge", "there is no edge {}")
+        load = np.bincount(edge.astype(np.intp), quantities(table, "flow"), len(self.flow))
+        self._require_load(load, differ(load, self.flow), "flows.parquet has")
+
+    def paths(self) -> None:
+        """Flow that no path carries circulates, which only lower bounds and negative costs can call for."""
+        network = self.network
+        load, routed = walk_paths(network, self.model.demands, self.record)
+        if self.dual.is_lossy:
+            load, routed = self._shrinking_paths()
+        wrong = differ(load, self.flow, _DUST * self.flow.max())
+        may_circulate = ((network.lower > 0) | ((self.cost < 0) & self.dual.along)).any()
+        self._require_load(load, wrong & (load > self.flow) if may_circulate else wrong, "paths carry")
+        agree = math.isclose(routed[0], self.routed, rel_tol=ROUNDING, abs_tol=_DUST * self.flow.max())
+        require(agree, f"the demand has routed {self.routed:.12g}, but its paths deliver {routed[0]:.12g}")
+
+    def _shrinking_paths(self) -> tuple[Floats, Floats]:
+        table, load = result_table(self.record, "paths"), np.zeros(len(self.flow))
+        arrives = table.numbers("flow")
+        for row, path in enumerate(table.data["edges"]):
+            edges = path.values.to_numpy()
+            amounts = np.cumprod(np.append(arrives[row], self.network.gain[edges]))
+            np.add.at(load, edges, amounts[:-1])
+            arrives[row] = amounts[-1]
+        if "delivered" in table:
+            table.refuse(differ(table.numbers("delivered"), arrives), "delivered", "{} is not what the gains leave")
+        return load, arrives.sum(keepdims=True)
+
+    def _require_load(self, load: Floats, wrong: Floats, what: str) -> None:
+        require_none(
+            wrong, lambda e: f"{self.network.describe(e)} has flow {self.flow[e]:.12g}, but {what} {load[e]:.12g}"
+        )
+
+    def figures(self) -> None:
+        dual, record, maximizes = self.dual, self.record, self.problem == "max-flow"
+        value = float(self.model.demands.value[0]) if dual.is_pair and maximizes else 0.0
+        objective = value * self.routed if maximizes else math.fsum(self.cost * self.flow)
+        bound, noise = math.nan, 0.0
+        if self.problem != "min-cost":
+            require_stated(record, "routed", self.routed)
+        if not math.isnan(stated(record, "upper_bound" if maximizes else "lower_bound")):
+            if self.problem == "min-cost-max-flow" and dual.is_pair:
+                self._require_most_routed()
+            amounts = (self.routed, self.routed) if self.problem == "min-cost-max-flow" else self._amounts()
+            bound, noise = dual.bound(self.cost, self.potential, self.price, value, amounts)
+            self._require_distance(self.cost)
+            if maximizes:
+                self._require_sides(self.potential)
+        reach = max(np.abs(self.cost).max(), value) * max(self.flow.sum(), self.routed)
+        noise = min(noise, 1e-6 * reach) if self.has_flow else noise
+        check_figures(record, objective if self.has_flow else math.nan, -bound if maximizes else bound, noise)
+
+    def _amounts(self) -> tuple[float, float]:
+        """The least and most that a pair may route."""
+        amount = float(self.model.demands.amount[0]) if self.dual.is_pair else 0.0
+        return amount if self.problem == "min-cost" else 0.0, amount
+
+    def _require_most_routed(self) -> None:
+        cut, free = self._potentials("cut_potential"), np.zeros(len(self.cost))
+        least, noise = self.dual.bound(free, cut, self.dual.least_prices(cut), 1.0, self._amounts())
+        require_stated(self.record, "routed_bound", -least, min(noise, 1e-6 * self.flow.sum()))
+        gap = relative_gap(self.routed, stated(self.record, "routed_bound"))
+        require(
+            gap <= stated(self.record, "gap", setting=True), f"{self.routed:.12g} is routed, but {-least:.12g} may fit"
+        )
+        self._require_sides(cut)
+
+    def _require_sides(self, cut: Floats) -> None:
+        if "source_side" in self.nodes and not self.dual.is_lossy:
+            wrong = self.nodes.flags("source_side", False) != ((cut < cut.max()) | (not cut.any()))
+            self.nodes.refuse(wrong, "source_side", "{} is not the side that the potentials give")
+
+    def _require_distance(self, cost: Floats) -> None:
+        if self.dual.is_pair:
+            claimed, distance = self.pair.numbers("distance"), self.dual.distance(cost, self.potential, self.price)
+            wrong = differ(claimed, np.array([distance]), 1e-11 * np.abs(self.potential).max())
+            require(not wrong.any(), f"the demand has distance {claimed[0]:.12g}, but the prices give {distance:.12g}")
+
+    def infeasible(self) -> None:
+        free = np.zeros(len(self.cost))
+        require(math.isclose(np.abs(self.potential).max(), 1.0), "the largest potential is not 1 in magnitude")
+        short, noise = self.dual.bound(free, self.potential, self.price, 0.0, self._amounts())
+        require(short > min(noise / 4, 0.5), f"the potentials leave {short:.12g} over, which is not above 0")
+        self._require_sides(self.potential)
+        self._require_distance(free)
+
+    def unbounded(self) -> None:
+        ray, dual = self.edges.numbers("ray"), self.dual
+        self.edges.refuse(np.isinf(ray), "ray", "{} is not finite")
+        self.edges.refuse((ray != 0) & np.isfinite(self.network.capacity), "ray", "the edge has a limit")
+        forward, backward, routed = np.maximum(ray, 0.0), np.maximum(-ray, 0.0), 0.0
+        self._require_allowed(forward, backward)
+        is_valued = dual.is_pair and (self.problem != "max-flow" or self.model.demands.value[0] > 0)
+        if is_valued and math.isinf(self._amounts()[1]):
+            leaving, arriving = self._ends(forward, backward)
+            routed = 1.0 if dual.source == dual.sink else max(arriving[dual.sink] - leaving[dual.sink], 0.0)
+        self._require_conserved(forward, backward, np.zeros(len(dual.supply)), routed)
+        terms = self.cost * np.abs(ray)
+        gains = routed > ROUNDING * np.abs(ray).max() or terms.sum() < -_DUST / 100 * np.abs(terms).sum()
+        require(gains, "the ray neither delivers flow nor has a negative cost")
