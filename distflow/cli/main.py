@@ -28,8 +28,6 @@ def distflow() -> None:
 
 
 def main() -> None:
-    # Arrow imports pandas wherever it is installed, slowly, though no command uses it.
-    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
     try:
         sys.exit(distflow.main(prog_name="distflow", standalone_mode=False))
     except click.ClickException as error:
