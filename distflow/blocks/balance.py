@@ -49,28 +49,36 @@ class Ledger(NamedTuple):
     load: Floats
     cost: Floats
     """One number."""
+    toll: Floats
     row: Indices
     change: Floats
-    felt: Indices
-    toll: Floats
+    """The rows that a step changes, and by how much per unit of weight."""
+    level: Floats
+    speed: Floats
+    stake: Floats
+    height: Floats
+    """For those whose price the step can move: its level and their rate of change, change·scale, and price/scale."""
 
 
 def new_ledger(rows: int, width: int) -> Ledger:
-    row, felt = np.zeros((2, rows + 1), dtype=np.uint32)
-    return Ledger(np.zeros(rows), np.zeros(rows), np.zeros(1), row, np.zeros(rows + 1), felt, np.zeros(width))
+    price, load = np.zeros((2, rows))
+    row = np.zeros(2 * rows + 2, dtype=np.uint32)
+    return Ledger(price, load, np.zeros(1), np.zeros(width), row, *np.zeros((5, rows + 1)))
 
 
 @lean
 def balance(columns: Columns, penalty: Penalty, ledger: Ledger, blocks: Ints, steps: int) -> None:
     """Each step moves weight to a block's cheapest column. Levels, prices and loads follow at once."""
+    felt_row = ledger.row[len(ledger.change) :]
     for block in blocks:
-        for _ in range(steps if columns.count[block] > 1 else 0):
+        for _ in range(min(steps, columns.count[block] - 1)):
             giver, taker = _choose(columns, penalty, ledger, block)
             if giver == taker:
                 break
             size = _difference(columns, ledger, giver, taker)
             dearer = columns.cost[taker] - columns.cost[giver]
-            step = _search(penalty, ledger, size, penalty.cost_weight * dearer, columns.weight[giver])
+            felt, most = _gather(penalty, ledger, size, columns.weight[giver], felt_row)
+            step = _search(penalty.exponential, ledger, felt, penalty.cost_weight * dearer, most)
             columns.weight[giver] -= step
             columns.weight[taker] += step
             ledger.cost[0] += step * dearer
@@ -78,16 +86,8 @@ def balance(columns: Columns, penalty: Penalty, ledger: Ledger, blocks: Ints, st
                 row, moved = ledger.row[entry], step * ledger.change[entry]
                 ledger.load[row] += moved
                 penalty.level[row] += penalty.rate[row] * moved
-                ledger.price[row] = penalty.scale[row] * _curve(penalty.exponential, penalty.level[row])
-            if columns.count[block] == 2:
-                break
-
-
-@lean
-def _curve(exponential: bool, level: float) -> float:
-    if exponential:
-        return math.exp(level) if level > FLOOR else 0.0
-    return max(level, 0.0)
+            for entry in range(felt):
+                ledger.price[felt_row[entry]] = penalty.scale[felt_row[entry]] * ledger.height[entry]
 
 
 @lean
@@ -143,35 +143,37 @@ def _difference(columns: Columns, ledger: Ledger, giver: int, taker: int) -> int
 
 
 @lean
-def _search(penalty: Penalty, ledger: Ledger, size: int, dearer: float, most: float) -> float:
-    """The step, up to `most`, at which the slope is 0, by safeguarded Newton.
+def _gather(penalty: Penalty, ledger: Ledger, size: int, most: float, felt_row: Indices) -> tuple[int, float]:
+    """Lay the rows that can have a price side by side. Returns how many, and the longest step to consider."""
+    felt, floor = np.uint64(0), FLOOR if penalty.exponential else 0.0
+    rise = RISE if penalty.exponential else np.inf
+    for entry in range(size):
+        row, change = ledger.row[entry], ledger.change[entry]
+        level, speed = penalty.level[row], penalty.rate[row] * change
+        if speed * most > rise - min(level, 0.0):
+            most = (rise - min(level, 0.0)) / speed
+        felt_row[felt], ledger.level[felt], ledger.speed[felt] = row, level, speed
+        ledger.stake[felt] = change * penalty.scale[row]
+        felt += np.uint64(level + max(most * speed, 0.0) > floor)
+    return np.int64(felt), most  # type: ignore[return-value]
+
+
+@lean
+def _search(exponential: bool, ledger: Ledger, felt: int, dearer: float, most: float) -> float:
+    """The step, up to `most`, at which the slope is 0, by safeguarded Newton. Leaves the heights at that step.
 
     For exponential prices it works on log(rising part / falling part) of the slope, which is nearly linear.
     """
-    level, rate, exponential = penalty.level, penalty.rate, penalty.exponential
-    for entry in range(size if exponential else 0):
-        row = ledger.row[entry]
-        speed, room = rate[row] * ledger.change[entry], RISE + max(-level[row], 0.0)
-        if speed * most > room:
-            most = room / speed
-    felt, floor = 0, FLOOR if exponential else 0.0
-    for entry in range(size):
-        row = ledger.row[entry]
-        ledger.felt[felt] = entry
-        felt += level[row] + most * rate[row] * max(ledger.change[entry], 0.0) > floor
-
     low, high, step, first_slope, bracketed = 0.0, most, 0.0, 0.0, False
     for attempt in range(_SEARCH_STEPS):
+        _set_heights(exponential, ledger, felt, step)
         rising, falling, rising_bend, falling_bend = max(dearer, 0.0), max(-dearer, 0.0), 0.0, 0.0
-        for entry in ledger.felt[:felt]:
-            row, change = ledger.row[entry], ledger.change[entry]
-            speed, price = rate[row] * change, ledger.price[row]
-            if attempt:
-                price = penalty.scale[row] * _curve(exponential, level[row] + step * speed)
-            bend = speed * (price if exponential else penalty.scale[row] * (price > 0))
-            up, down = max(change, 0.0), min(change, 0.0)
-            rising, rising_bend = rising + up * price, rising_bend + up * bend
-            falling, falling_bend = falling - down * price, falling_bend + down * bend
+        for entry in range(felt):
+            height, stake = ledger.height[entry], ledger.stake[entry]
+            bend = ledger.speed[entry] * (height if exponential else 1.0 * (height > 0))
+            up = (stake + abs(stake)) / 2
+            rising, rising_bend = rising + up * height, rising_bend + up * bend
+            falling, falling_bend = falling + (up - stake) * height, falling_bend - (up - stake) * bend
         slope = rising - falling
         if attempt == 0:
             first_slope = slope
@@ -187,4 +189,20 @@ def _search(penalty: Penalty, ledger: Ledger, size: int, dearer: float, most: fl
             step -= slope / (rising_bend + falling_bend)
         if not low < step < high:
             step = (low + high) / 2 if bracketed else high
+    _set_heights(exponential, ledger, felt, low)
     return low
+
+
+@lean
+def _set_heights(exponential: bool, ledger: Ledger, felt: int, step: float) -> None:
+    """The exponential is a short series raised to the 256th power: good to 1e-8, and it compiles to vectors."""
+    level, speed, height = ledger.level, ledger.speed, ledger.height
+    for entry in range(0 if exponential else felt):
+        height[entry] = max(level[entry] + step * speed[entry], 0.0)
+    for entry in range(felt if exponential else 0):
+        exponent = level[entry] + step * speed[entry]
+        x = max(exponent, FLOOR) / 256
+        power = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
+        for _ in range(8):
+            power *= power
+        height[entry] = power if exponent > FLOOR else 0.0

@@ -28,13 +28,14 @@ class SharedRows:
         self.size = np.where(self.live, np.abs(limit), 1.0)
         self.load, self.cost = np.zeros(len(limit)), 0.0
         self.bound, self.price = -math.inf, np.zeros(len(limit))
-        self.infeasible = False
+        self._fits = self.infeasible = False
         """Whether `price`, with no costs, proves that the blocks do not fit the limits."""
 
     def move(self, method: str, *args: Any) -> None:
         """Call a method of the shards that answers with their `Usage`."""
         parts = self.pool.call(method, *args)
         self.load, self.cost = total(part.load for part in parts) * self.live, sum(part.cost for part in parts)
+        self._fits = self._fits or self.overload() == 0
 
     def ratio(self) -> float:
         return float((self.load / self.size)[self.live].max()) if self.live.any() else 0.0
@@ -50,6 +51,9 @@ class SharedRows:
         return bound
 
     def try_refuting(self, price: Floats) -> bool:
+        """Unless the blocks have been seen to fit, try these prices as a proof that they cannot."""
+        if self._fits:
+            return False
         worth = inner(price, self.limit)
         if sum(self.pool.call("least", price, 0.0)) > worth + PROOF_MARGIN * inner(price, self.size):
             self.infeasible, self.price = True, price
