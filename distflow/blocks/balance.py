@@ -145,16 +145,19 @@ def _difference(columns: Columns, ledger: Ledger, giver: int, taker: int) -> int
 @lean
 def _gather(penalty: Penalty, ledger: Ledger, size: int, most: float, felt_row: Indices) -> tuple[int, float]:
     """Lay the rows that can have a price side by side. Returns how many, and the longest step to consider."""
-    felt, floor = np.uint64(0), FLOOR if penalty.exponential else 0.0
-    rise = RISE if penalty.exponential else np.inf
+    level, speed, steepest = ledger.level, ledger.speed, 0.0
     for entry in range(size):
-        row, change = ledger.row[entry], ledger.change[entry]
-        level, speed = penalty.level[row], penalty.rate[row] * change
-        if speed * most > rise - min(level, 0.0):
-            most = (rise - min(level, 0.0)) / speed
-        felt_row[felt], ledger.level[felt], ledger.speed[felt] = row, level, speed
-        ledger.stake[felt] = change * penalty.scale[row]
-        felt += np.uint64(level + max(most * speed, 0.0) > floor)
+        row = ledger.row[entry]
+        level[entry], speed[entry] = penalty.level[row], penalty.rate[row] * ledger.change[entry]
+        steepest = max(steepest, speed[entry] / (RISE - min(level[entry], 0.0)))
+    if penalty.exponential and steepest * most > 1:
+        most = 1 / steepest
+    felt, floor = np.uint64(0), FLOOR if penalty.exponential else 0.0
+    for entry in range(size):
+        row, highest = ledger.row[entry], level[entry] + most * (speed[entry] + abs(speed[entry])) / 2
+        felt_row[felt], level[felt], speed[felt] = row, level[entry], speed[entry]
+        ledger.stake[felt] = ledger.change[entry] * penalty.scale[row]
+        felt += np.uint64(highest > floor)
     return np.int64(felt), most  # type: ignore[return-value]
 
 

@@ -13,6 +13,7 @@ from distflow.model.settings import Settings
 WIDTH = 12
 """Columns per block. More of them need fewer rounds, and make each step dearer."""
 
+P = dict(ST=2)
 STEPS = 2
 """Steps per visit to a block. Later ones gain less, but find its columns in the cache."""
 
@@ -80,14 +81,14 @@ class BlockShard(ABC):
         for begin in (self._turns[part::parts] * self._batch).tolist():
             end = min(begin + self._batch, self.blocks)
             self._keep(self.generate(self._ledger.price, penalty.cost_weight, begin, end))
-            balance(self.columns, penalty, self._ledger, np.arange(begin, end), STEPS)
+            balance(self.columns, penalty, self._ledger, np.arange(begin, end), P["ST"])
         return self._tracked()
 
     def rebalance(self, penalty: Penalty, passes: int) -> Usage:
         """Move weight among the columns that the blocks already hold."""
         penalty = self._adopt(penalty)
         for _ in range(passes):
-            balance(self.columns, penalty, self._ledger, self._order(self.blocks), STEPS)
+            balance(self.columns, penalty, self._ledger, self._order(self.blocks), P["ST"])
         return self._tracked()
 
     def usage(self) -> Usage:

@@ -16,7 +16,7 @@ from distflow.model import certificate
 from distflow.model.arrays import Floats
 from distflow.runtime.pool import Pool
 
-P = dict(FULL=2)
+P = dict(FULL=1)
 
 
 def start(job: Job) -> Run:
@@ -60,7 +60,7 @@ class _MaxFlow(_Trees):
         method = LeastCost(rows, self.job.settings, full)
         method.begin(full * rows.live)
         for figures in method.rounds():
-            yield Round(-figures.objective / (1 + figures.overload), -figures.bound)
+            yield Round(max(-figures.objective / (1 + figures.overload), -figures.objective - highest * np.maximum(rows.load - rows.limit, 0).sum()), -figures.bound)
 
     def conclude(self) -> Conclusion:
         self.rows.move("usage")
