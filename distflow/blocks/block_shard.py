@@ -13,7 +13,6 @@ from distflow.model.settings import Settings
 WIDTH = 12
 """Columns per block. More of them need fewer rounds, and make each step dearer."""
 
-P = dict(ST=2)
 STEPS = 2
 """Steps per visit to a block. Later ones gain less, but find its columns in the cache."""
 
@@ -81,14 +80,14 @@ class BlockShard(ABC):
         for begin in (self._turns[part::parts] * self._batch).tolist():
             end = min(begin + self._batch, self.blocks)
             self._keep(self.generate(self._ledger.price, penalty.cost_weight, begin, end))
-            balance(self.columns, penalty, self._ledger, np.arange(begin, end), P["ST"])
+            balance(self.columns, penalty, self._ledger, np.arange(begin, end), STEPS)
         return self._tracked()
 
     def rebalance(self, penalty: Penalty, passes: int) -> Usage:
         """Move weight among the columns that the blocks already hold."""
         penalty = self._adopt(penalty)
         for _ in range(passes):
-            balance(self.columns, penalty, self._ledger, self._order(self.blocks), P["ST"])
+            balance(self.columns, penalty, self._ledger, self._order(self.blocks), STEPS)
         return self._tracked()
 
     def usage(self) -> Usage:
@@ -96,6 +95,12 @@ class BlockShard(ABC):
         self._ledger.load[:] = 0.0
         self._ledger.cost[0] = mix_all(self.columns, self._ledger.load)
         return self._tracked()
+
+    def exact_load(self) -> Floats:
+        """The load of `usage`, leaving the shard as it is."""
+        load = np.zeros(self.rows)
+        mix_all(self.columns, load)
+        return load
 
     def solution(self, block: int) -> tuple[Floats, float]:
         """A block's mix of its columns, over the rows and then the private indices, and that mix's cost."""

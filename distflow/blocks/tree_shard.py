@@ -9,14 +9,17 @@ from distflow.blocks.block_shard import BlockShard, Usage
 from distflow.blocks.columns import Offers
 from distflow.blocks.compiler import lean
 from distflow.blocks.decomposition import Lanes, arrivals, by_lane, joined, split
+from distflow.blocks.lanes import LANES
 from distflow.blocks.pair_shard import PairShard
 from distflow.blocks.path_flows import PathFlows
+from distflow.blocks.path_store import Paths, trimmed
 from distflow.blocks.search import Routes, Search, attach, distance, set_lengths, tree_size, visit
 from distflow.model.arrays import Floats
 from distflow.model.graph import Indices, Pairs
 from distflow.model.settings import Settings
 
-P = dict(W=12, B=16, TIE=1e-9, Q=1)
+NUDGE = 1e-9
+"""What ties are broken by, as a share of the highest price: above the searches' rounding, and below any gap."""
 
 
 class _Loading(NamedTuple):
@@ -37,17 +40,17 @@ class TreeShard(PairShard, BlockShard):
     ) -> None:
         edges, vertices = lanes.edges, routes.graph.vertices
         PairShard.__init__(self, routes, pairs, edges)
-        BlockShard.__init__(self, len(pairs.source), edges, settings, number, private=edges, batch=P["B"], width=P["W"])
+        BlockShard.__init__(self, len(pairs.source), edges, settings, number, private=edges, batch=LANES)
         amount = (
             pairs.amount if np.isfinite(pairs.amount).all() else np.where(np.isinf(pairs.amount), most, pairs.amount)
         )
-        self._lanes, self._share = lanes, 1.0
+        self._lanes, self._share = lanes, np.ones(edges)
         self._loading = _Loading(amount, settings.problem == "max-flow", tail, np.zeros(vertices))
         self._nudge = np.zeros(edges)
 
     def improve(self, penalty: Penalty, part: int = 0, parts: int = 1) -> Usage:
         """Most edges have no price, so most paths tie. The tie goes to those with room to spare."""
-        self._nudge = P["TIE"] * penalty.scale / (1 + np.abs(penalty.level)) ** P["Q"]
+        self._nudge = NUDGE * penalty.scale / (1 + np.abs(penalty.level))
         return super().improve(penalty, part, parts)
 
     def generate(self, price: Floats, cost_weight: float, begin: int, end: int) -> Offers:
@@ -57,9 +60,9 @@ class TreeShard(PairShard, BlockShard):
         _grow_trees(self.search, self.pairs, self._loading, price + self._nudge, offers)
         return offers
 
-    def shrink(self, share: float) -> None:
-        """Hand in only this share of the flow."""
-        self._share = share
+    def shrink(self, share: Floats) -> None:
+        """From now on, hand in each path's flow times the least of these shares on its edges."""
+        self._share = np.array(share)
 
     def path_flows(self) -> PathFlows:
         pairs, parts = self.pairs, []
@@ -71,12 +74,16 @@ class TreeShard(PairShard, BlockShard):
                 self._loading.amount[own],
             )
             if self._loading.optional:
-                flow *= self._share
                 arrived = arrivals(self._lanes, flow)
                 arrived[source] = np.inf
                 amount = _shared_out(arrived, sink, amount, pairs.value[own])
             parts.append(split(self._lanes, flow, source, sink, amount, pairs.row[own]))
-        return joined(parts)
+        paths = joined(parts)
+        if self._share.min() == 1:
+            return paths
+        hops = np.diff(paths.first).astype(np.uint32)
+        held = Paths(np.zeros(1, np.int64), paths.first[:-1], hops, paths.flow, paths.edges, 0)
+        return paths._replace(flow=trimmed(held, self._share).flow)
 
 
 def _shared_out(arrived: Floats, sink: Indices, cap: Floats, value: Floats) -> Floats:

@@ -1,14 +1,21 @@
 """What the coordinators of `BlockShard`s share: the rows' loads, and the best bound with its prices."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from distflow.coordinator.run import Job, Round
+from distflow.coordinator.warm_start import reuse
 from distflow.model.arrays import Floats
 from distflow.model.certificate import PROOF_MARGIN
+from distflow.model.result import Record, Tables, relative_gap
 from distflow.runtime.pool import Pool, total
+
+PATIENCE = 3000
+"""A run gives up after this many rounds, or twice as many as it had had, without a tenth more progress."""
 
 Prover = Callable[[Floats], float]
 """The lower bound that some prices prove."""
@@ -40,6 +47,10 @@ class SharedRows:
     def ratio(self) -> float:
         return float((self.load / self.size)[self.live].max()) if self.live.any() else 0.0
 
+    def magnitude(self) -> float:
+        """The scale of the ratio, which is 0 itself while some covering row has nothing."""
+        return max(abs(self.ratio()), abs(self.bound) if math.isfinite(self.bound) else 0.0) or 1.0
+
     def overload(self) -> float:
         return float(((self.load - self.limit) / self.size).max(initial=0.0))
 
@@ -65,6 +76,31 @@ class SharedRows:
             return least - inner(price, self.limit)
         worth = inner(price, self.size)
         return least / worth if worth else 0.0
+
+
+def earlier_prices(job: Job) -> Floats | None:
+    """The edge prices of the result to start from, if it has any. Flows over blocks do not carry over."""
+    if job.earlier is None:
+        return None
+    tables = job.earlier.tables
+    edges_only = Record(job.earlier.summary, Tables({"edges": tables["edges"]} if "edges" in tables else {}))
+    price = reuse(replace(job, earlier=edges_only, notify=lambda _: None)).price
+    if price is None or not price.any():
+        job.notify("Warm start: the earlier result has no prices for this problem, so this starts cold.")
+        return None
+    job.notify("Warm start: reused the earlier prices. This method builds its flow anew.")
+    return price
+
+
+def until_stalled(rounds: Iterator[Round]) -> Iterator[Round]:
+    record, record_round = math.inf, 0
+    for number, figures in enumerate(rounds):
+        yield figures
+        left = min(relative_gap(figures.objective, figures.bound), 1.0) + figures.overload
+        if left < 0.9 * record:
+            record, record_round = left, number
+        if number - record_round > max(PATIENCE, 2 * record_round):
+            return
 
 
 def inner(first: Floats, second: Floats) -> float:

@@ -1,6 +1,5 @@
 """The method of multipliers over shared rows, for any kind of block: least cost, or the least worst ratio."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -65,7 +64,7 @@ class Multipliers:
     def _rebalance(self) -> None:
         rows, lagrangian = self.rows, self._lagrangian
         stiffness = self._softness * (self._unit + P["Y"] * 2 * lagrangian.multiplier) / rows.size
-        lagrangian.stiffness = rows.live * stiffness / self._magnitude()
+        lagrangian.stiffness = rows.live * stiffness / (1.0 if rows.costly else rows.magnitude())
         shards = len(rows.pool)
         for _ in range(1 if shards == 1 else 2 * P["SW"]):
             self._follow()
@@ -82,12 +81,6 @@ class Multipliers:
             self._ratio = lagrangian.level(rows.size * rows.live)
             lagrangian.limit = self._ratio * rows.size
 
-    def _magnitude(self) -> float:
-        rows = self.rows
-        if rows.costly:
-            return 1.0
-        return max(abs(rows.ratio()), abs(rows.bound) if math.isfinite(rows.bound) else 0.0) or 1.0
-
     def _adapt(self, price: Floats, bound: float) -> None:
         """Stiffen while the overload lags behind the pricing gap, and soften while it is well ahead."""
         rows = self.rows
@@ -96,8 +89,8 @@ class Multipliers:
             regret = (paid - inner(price, rows.limit) - bound) / (abs(rows.cost) + inner(price, np.abs(rows.load)) or 1)
             excess = float(((rows.load - self._lagrangian.limit) / rows.size).max(initial=0.0))
         else:
-            regret = (inner(price, rows.load) / (inner(price, rows.size) or 1.0) - bound) / self._magnitude()
-            excess = (rows.ratio() - self._ratio) / self._magnitude()
+            regret = (inner(price, rows.load) / (inner(price, rows.size) or 1.0) - bound) / rows.magnitude()
+            excess = (rows.ratio() - self._ratio) / rows.magnitude()
         if P["V"]:
             print(
                 f"{rows.cost:.8g} {rows.ratio():.7g} b {bound:.8g} ex {excess:.1e} reg {regret:.1e} s {self._softness:.2g}"

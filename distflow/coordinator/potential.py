@@ -3,7 +3,7 @@
 A row's price grows exponentially with its load, at a sharpness α. Blocks in turn find their best point at
 the live prices and step towards it by line search. What is left of the gap has two parts: the pricing gap,
 which more steps would close, and the smoothing gap, which in the paper only a larger α would. A large α makes
-every step short, so outside theory mode each row's exponential is also re-centred on its recent price.
+every step short, so outside theory mode each row's exponential is also re-centred on its last price.
 """
 
 import math
@@ -19,10 +19,16 @@ from distflow.coordinator.run import Round
 from distflow.model.arrays import Floats
 from distflow.model.settings import Settings
 
-P = dict(A0=8, G=1.3, TH=1, PRE=1, PASS=1, PARTS=4, V=0, C=1, RC=1, FL=1, AVG=0.5, DOWN=0, EACH=0, ALL=1, END=0.7)
+P = dict(A0=8, G=1.3, TH=0.5, PASS=1, PARTS=4, V=0, C=1, FL=1, AVG=0.5, END=0.7, RC=1)
 
-_SHARPEST = 1e11
+_SHARPEST = 1e10
 """Beyond this, the rounding of a load shows in its price."""
+
+_LEAP = 2.0
+"""How far one round may raise a centre. An overload in the first rounds says little about the final price."""
+
+_WARM_FLOOR = 0.02
+"""The weight of a row that an earlier result left unpriced, next to 1 for the dearest."""
 
 
 class Gaps(NamedTuple):
@@ -37,9 +43,10 @@ class Potential(ABC):
         self.rows, self.settings = rows, settings
         self.sharpness = float(P["A0"])
         self.centre = np.zeros(len(rows.size))
-        self.steady = None
-        self.samples = []
-        self.floor = 0.0
+        """The logarithm of each row's weight in the potential. 0 in the paper."""
+        self._floor = 0.0
+        self._proved = -math.inf
+        """The best bound of this run's own prices. One from elsewhere says nothing about how far the steps are."""
 
     @abstractmethod
     def penalty(self) -> Penalty:
@@ -49,56 +56,76 @@ class Potential(ABC):
     def assess(self, price: Floats) -> tuple[Round, Gaps]:
         """Try these prices for a bound."""
 
-    def price(self):
+    def price(self) -> Floats:
         return self.penalty().price()
 
+    def resume(self, price: Floats | None) -> None:
+        """After `begin`: centre on earlier prices, and take their bound, which may be all the proof that is needed."""
+        if price is None:
+            return
+        self.rows.try_price(price)
+        if not self.settings.theory:
+            scale = self.penalty().scale
+            height = np.divide(price, scale, out=np.zeros(len(price)), where=scale > 0)
+            self.centre = np.log(np.maximum(height / (height.max() or 1.0), _WARM_FLOOR))
+            self._floor = math.log(_WARM_FLOOR)
+
     def rounds(self) -> Iterator[Round]:
-        """The blocks must have begun."""
+        """The blocks must have begun. Each round prices every block once for a step, and once for the bound."""
+        price = self.price()
         while True:
-            price = self.price()
-            if P["ALL"] and self.samples: price = np.mean(self.samples[P["ALL"]:] + [price], axis=0)
-            self.samples = []
-            self.steady = price if self.steady is None else P["AVG"] * self.steady + (1 - P["AVG"]) * price
-            figures, gaps = self.assess(self.steady)
+            figures, gaps = self.assess(price)
             if P["V"]:
                 c = self.rows.pool._shards[0].columns
-                print(f"{figures[0]:.7g} {figures[1]:.7g} {figures[2]:.1e} pg {gaps[0]:.1e} sg {gaps[1]:.1e} A {self.sharpness:.0f} cols {c.count.mean():.1f} {c.size.sum()} live {(self.penalty().level>-30).sum()}")
+                print(
+                    f"{figures[0]:.7g} {figures[1]:.7g} {figures[2]:.1e} pg {gaps[0]:.1e} sg {gaps[1]:.1e} A {self.sharpness:.0f} cols {c.count.mean():.1f} {c.size.sum()} live {(self.penalty().level > -30).sum()}"
+                )
             yield figures
             if self.rows.infeasible:
                 return
-            self.floor = min(self.floor, math.log(P["FL"] * max(sum(gaps), 1e-12)))
-            self.recentre()
-            self.sharpen(gaps)
-            self.descend()
+            if self.settings.theory:
+                self._next_stage(gaps)
+                price = self._improve()
+            else:
+                self._recentre(gaps)
+                self._sharpen(gaps)
+                # Prices swing with every step, and the bound is concave in them: a mean proves more.
+                seen = [self._rebalance(), self._improve(), self._rebalance()]
+                price = P["AVG"] * price + (1 - P["AVG"]) * np.mean(seen, axis=0)
 
-    def recentre(self) -> None:
-        if self.settings.theory: return
-        level = np.where(self.rows.live, self.penalty().level, 0)
-        self.centre = np.maximum(self.centre + P["RC"] * (level - self.centre), self.floor)
+    def _next_stage(self, gaps: Gaps) -> None:
+        """The smoothing gap is at most ln(M)/α, so doubling α halves the accuracy ε that a stage works to."""
+        if gaps.pricing < gaps.smoothing:
+            self.sharpness = min(2 * self.sharpness, _SHARPEST)
 
-    def sharpen(self, gaps: Gaps) -> None:
-        if gaps.pricing < P["END"] * self.settings.gap:
-            self.sharpness = min(self.sharpness * 2, _SHARPEST)
+    def _sharpen(self, gaps: Gaps) -> None:
+        if gaps.pricing < P["END"] * self.settings.gap and gaps.smoothing > gaps.pricing / 10:
+            self.sharpness *= 2  # The bound is good enough: only the flow is left to settle.
         elif gaps.pricing < P["TH"] * gaps.smoothing:
-            self.sharpness = min(self.sharpness * P["G"], _SHARPEST)
-        elif P["DOWN"] and gaps.pricing > P["DOWN"] * P["TH"] * gaps.smoothing:
-            self.sharpness = max(self.sharpness / P["G"], P["A0"])
+            self.sharpness *= P["G"]
+        self.sharpness = min(self.sharpness, _SHARPEST)
 
-    def descend(self) -> None:
-        rows, alone = self.rows, len(self.rows.pool) == 1
-        for _ in range(0 if self.settings.theory else P["PRE"]):
-            rows.move("rebalance", self._cautious(), 1)
-        parts = 1 if alone else P["PARTS"]
+    def _recentre(self, gaps: Gaps) -> None:
+        """A row with room keeps a weight about as small as the gap, from which its price can still recover."""
+        self._floor = min(self._floor, math.log(P["FL"] * max(sum(gaps), self.settings.gap)))
+        self.centre = np.maximum(np.minimum(self.penalty().level, self.centre + _LEAP), self._floor)
+
+    def _improve(self) -> Floats:
+        """Returns the mean of the prices on the way."""
+        parts, seen = 1 if len(self.rows.pool) == 1 else P["PARTS"], []
         for part in range(parts):
-            rows.move("improve", self._cautious(), part, parts)
-        for _ in range(0 if self.settings.theory else P["PASS"]):
-            if P["EACH"]: self.recentre()
-            rows.move("rebalance", self._cautious(), 1)
+            self.rows.move("improve", self._cautious(), part, parts)
+            seen.append(self.price())
+        return self.price() if self.settings.theory else np.mean(seen, axis=0)
+
+    def _rebalance(self) -> Floats:
+        for _ in range(1 if len(self.rows.pool) == 1 else P["PASS"]):
+            self.rows.move("rebalance", self._cautious(), 1)
+        return self.price()
 
     def _cautious(self) -> Penalty:
         """Each of W shards acts as if the others moved with it. By convexity, the sum of such moves descends."""
         penalty = self.penalty()
-        self.samples.append(self.price())
         return penalty._replace(rate=penalty.rate * len(self.rows.pool) ** P["C"])
 
 
@@ -107,38 +134,34 @@ class MinMax(Potential):
 
     def __init__(self, rows: SharedRows, settings: Settings) -> None:
         super().__init__(rows, settings)
-        self.unit = 1.0
+        self._unit = 1.0
 
     def begin(self, price: Floats | None = None) -> None:
         """Start each block at its best point under these prices, or under equal ones."""
         price = self.rows.live / self.rows.size if price is None else price
         self.rows.move("begin", price, 0.0)
         self.rows.try_price(price)
-        self._measure()
+        self._unit = self.rows.magnitude()
 
     def penalty(self) -> Penalty:
         rows = self.rows
-        rate = rows.live * (self.sharpness / self.unit) / rows.size
+        rate = rows.live * (self.sharpness / self._unit) / rows.size
         level = np.where(rows.live, self.centre + rate * (rows.load - rows.ratio() * rows.size), -np.inf)
         return Penalty(True, 0.0, level - (level.max() if rows.live.any() else 0.0), rate, rows.live / rows.size)
 
-    def price(self):
+    def price(self) -> Floats:
         price = self.penalty().price()
         return price / (inner(price, self.rows.size) or 1.0)
 
     def assess(self, price: Floats) -> tuple[Round, Gaps]:
         rows, ratio = self.rows, self.rows.ratio()
-        paid, bound = inner(price, rows.load), rows.try_price(price)
-        self._measure()
-        return Round(ratio, rows.bound), Gaps((paid - rows.bound) / self.unit, (ratio - paid) / self.unit)
-
-    def _measure(self) -> None:
-        rows = self.rows
-        self.unit = max(abs(rows.ratio()), abs(rows.bound) if math.isfinite(rows.bound) else 0.0) or 1.0
+        self._proved = max(self._proved, rows.try_price(price))
+        paid, self._unit = inner(price, rows.load) / (inner(price, rows.size) or 1.0), rows.magnitude()
+        return Round(ratio, rows.bound), Gaps((paid - self._proved) / self._unit, (ratio - paid) / self._unit)
 
 
 class LeastCost(Potential):
-    """The least cost within the limits. A row's price is `full`·exp(α·(load − limit)/|limit|).
+    """The least cost within the limits. A row's price starts as `full`·exp(α·(load − limit)/|limit|).
 
     So a row stays within its limit if `full` is above its optimal price. Where it is not, `full` rises.
     """
@@ -154,16 +177,25 @@ class LeastCost(Potential):
     def penalty(self) -> Penalty:
         rows = self.rows
         # Far outside the limits, the full sharpness would overflow.
-        sharpness = min(self.sharpness, 20 / (rows.overload() or 1e-300))
-        rate = rows.live * sharpness / rows.size
+        rate = rows.live * min(self.sharpness, 20 / (rows.overload() or 1e-300)) / rows.size
         level = np.where(rows.live, self.centre + rate * (rows.load - rows.limit), -np.inf)
         return Penalty(True, 1.0, level, rate, self.full)
 
     def assess(self, price: Floats) -> tuple[Round, Gaps]:
-        rows = self.rows
-        bound, slack = rows.try_price(price), rows.limit - rows.load
-        unit = max(abs(rows.cost), abs(rows.bound)) or 1.0
-        pricing = rows.cost - inner(price, slack) - rows.bound
-        smoothing = inner(price, slack) + inner(np.maximum(price, self.full), np.maximum(-slack, 0))
+        rows, slack = self.rows, self.rows.limit - self.rows.load
+        self._proved = max(self._proved, rows.try_price(price))
         rows.try_refuting(price)
+        unit = max(abs(rows.cost), abs(rows.bound) if math.isfinite(rows.bound) else 0.0) or 1.0
+        pricing = rows.cost - inner(price, slack) - self._proved
+        smoothing = inner(price, slack) + inner(np.maximum(price, self.full), np.maximum(-slack, 0))
         return Round(rows.cost, rows.bound, rows.overload()), Gaps(pricing / unit, smoothing / unit)
+
+    def _next_stage(self, gaps: Gaps) -> None:
+        super()._next_stage(gaps)
+        if gaps.pricing < gaps.smoothing:
+            self.full = np.where(self.rows.load > self.rows.limit, 2 * self.full, self.full)
+
+    def _recentre(self, gaps: Gaps) -> None:
+        super()._recentre(gaps)
+        self.full = np.minimum(self.full * np.exp(np.maximum(self.centre, 0.0)), 1e100)
+        self.centre = np.minimum(self.centre, 0.0)

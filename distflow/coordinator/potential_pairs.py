@@ -8,15 +8,13 @@ import numpy as np
 from distflow.blocks.decomposition import lanes_of
 from distflow.blocks.search import plan_routes
 from distflow.blocks.tree_shard import TreeShard
-from distflow.coordinator.blocks import SharedRows
+from distflow.coordinator.blocks import SharedRows, earlier_prices, until_stalled
 from distflow.coordinator.pairs import conclude_pairs, unless_hopeless
 from distflow.coordinator.potential import LeastCost, MinMax
 from distflow.coordinator.run import Conclusion, Job, Round, Run
 from distflow.model import certificate
 from distflow.model.arrays import Floats
-from distflow.runtime.pool import Pool
-
-P = dict(FULL=1)
+from distflow.runtime.pool import Pool, total
 
 
 def start(job: Job) -> Run:
@@ -45,7 +43,8 @@ class _Concurrent(_Trees):
     def rounds(self) -> Iterator[Round]:
         method = MinMax(self.rows, self.job.settings)
         method.begin()
-        return method.rounds()
+        method.resume(earlier_prices(self.job))
+        return until_stalled(method.rounds())
 
     def conclude(self) -> Conclusion:
         return conclude_pairs(self.job, self.pool, self.rows.price)
@@ -55,14 +54,19 @@ class _MaxFlow(_Trees):
     """The least cost, where cost is minus the value. No edge is worth more than the highest value."""
 
     def rounds(self) -> Iterator[Round]:
-        rows, highest = self.rows, self.job.model.demands.value.max(initial=0.0)
-        full = np.full(len(rows.limit), P["FULL"] * highest)
-        method = LeastCost(rows, self.job.settings, full)
-        method.begin(full * rows.live)
-        for figures in method.rounds():
-            yield Round(max(-figures.objective / (1 + figures.overload), -figures.objective - highest * np.maximum(rows.load - rows.limit, 0).sum()), -figures.bound)
+        highest = self.job.model.census.max_value
+        method = LeastCost(self.rows, self.job.settings, np.full(len(self.rows.limit), highest))
+        method.begin(method.full)
+        method.resume(earlier_prices(self.job))
+        return until_stalled(Round(self._trimmed_value(highest), -figures.bound) for figures in method.rounds())
+
+    def _trimmed_value(self, highest: float) -> float:
+        """At least this much is left once each path is cut down by its worst overload."""
+        rows = self.rows
+        excess = float(np.maximum(rows.load - rows.limit, 0.0).sum())
+        return max(-rows.cost / (1 + rows.overload()), -rows.cost - highest * excess)
 
     def conclude(self) -> Conclusion:
-        self.rows.move("usage")
-        self.pool.call("shrink", 1 / (1 + self.rows.overload()))
-        return conclude_pairs(self.job, self.pool, self.rows.price)
+        rows = self.rows
+        self.pool.call("shrink", rows.size / np.maximum(total(self.pool.call("exact_load")) * rows.live, rows.size))
+        return conclude_pairs(self.job, self.pool, rows.price)
