@@ -8,12 +8,12 @@ from distflow.blocks.balance import Penalty
 from distflow.blocks.block_shard import BlockShard, Usage
 from distflow.blocks.columns import Offers
 from distflow.blocks.compiler import lean
-from distflow.blocks.decomposition import Lanes, arrivals, by_lane, joined, split
 from distflow.blocks.lanes import LANES
 from distflow.blocks.pair_shard import PairShard
 from distflow.blocks.path_flows import PathFlows
 from distflow.blocks.path_store import Paths, trimmed
 from distflow.blocks.search import Routes, Search, attach, distance, set_lengths, tree_size, visit
+from distflow.blocks.source_paths import Lanes, arrivals, by_lane, joined, split
 from distflow.model.arrays import Floats
 from distflow.model.graph import Indices, Pairs
 from distflow.model.settings import Settings

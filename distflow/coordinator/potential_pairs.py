@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from distflow.blocks.decomposition import lanes_of
 from distflow.blocks.search import plan_routes
+from distflow.blocks.source_paths import lanes_of
 from distflow.blocks.tree_shard import TreeShard
 from distflow.coordinator.blocks import SharedRows, earlier_prices, until_stalled
 from distflow.coordinator.pairs import conclude_pairs, unless_hopeless
