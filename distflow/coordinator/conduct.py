@@ -102,5 +102,6 @@ def _record_of(job: Job, ending: Ending, seconds: dict[str, float | None]) -> Re
     if not isinstance(tables, Elsewhere):
         return record_of(job, ending, seconds)
     bare = record_of(job, replace(ending, conclusion=replace(ending.conclusion, tables={})), seconds)
-    tables["history"] = bare.tables["history"]
+    for name, table in bare.tables.items():
+        tables[name] = table
     return Record(bare.summary, tables)

@@ -120,7 +120,7 @@ class Crew:
         wanted = f"{count} {'worker' if count == 1 else 'workers'} of {threads} CPU each"
         if count > room:
             self._notify(f"Waiting for {self._name} to make room for {wanted}.")
-        left = self._deadline - time.monotonic()
+        left = max(self._deadline - time.monotonic(), 0.0)
         workers = self._start(count, threads, left if count > room else max(left, START_SECONDS), partly=False)
         if not workers:
             raise DistflowError(
