@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from distflow.blocks.pair_shard import Delivery, PairShard
 from distflow.blocks.path_flows import PATHS_SCHEMA, PathFlows
@@ -20,6 +21,7 @@ from distflow.formats.results import Elsewhere
 from distflow.model import certificate
 from distflow.model.arrays import Floats, Ints
 from distflow.model.errors import InputError
+from distflow.model.graph import offsets
 from distflow.model.model import Model
 from distflow.model.result import BATCH_ROWS, with_columns
 from distflow.runtime.pool import Pool, Runtime, total
@@ -54,6 +56,16 @@ def hand_in(job: Job, pool: Pool, length: Floats) -> tuple[Tally, dict[str, pa.T
             tables["paths"] = _paths_table(*(part.paths for part in parts))
     load, reach, routed, value, dearest = zip(*tallies, strict=True)
     return Tally(total(load), certificate.combined(reach), sum(routed), sum(value), max(dearest)), tables
+
+
+def hand_back(job: Job, pool: Pool) -> None:
+    """Have shards `adopt` their paths from a checkpoint of this very instance, which is read a batch at a time."""
+    if job.earlier is None or "paths" not in job.earlier.tables:
+        return
+    for batch in job.earlier.tables.batches("paths"):
+        if len(batch):
+            pool.apply(_receive, batch)
+    pool.apply(_adopt_received)
 
 
 def placed(model: Model, runtime: Runtime, notify: Callable[[str], None]) -> Model:
@@ -181,3 +193,17 @@ def _write_paths(shard: PairShard, stamp: int, file: Place, mark: Place) -> bool
     except (OSError, InputError):
         return False
     return True
+
+
+def _receive(shard: PairShard, batch: pa.RecordBatch) -> None:
+    own = np.isin(batch["demand"].to_numpy(), shard.pairs.row, kind="table")
+    vars(shard).setdefault("received", []).append(batch.filter(own))
+
+
+def _adopt_received(shard: Any) -> None:
+    table = pa.Table.from_batches(vars(shard).pop("received", []), PATHS_SCHEMA)
+    demand, flow = (np.array(table[column].to_numpy()) for column in ("demand", "flow"))
+    edges = np.array(pc.list_flatten(table["edges"]).to_numpy(), dtype=np.uint32)
+    if edges.max(initial=0) >= shard.edges:
+        raise InputError("the checkpoint is damaged: a path has an edge that the instance lacks")
+    shard.adopt(PathFlows(demand, flow, offsets(pc.list_value_length(table["edges"]).to_numpy()), edges))

@@ -69,6 +69,10 @@ class ActorPool:
         self._snapshot_if_due()
         return self._record(_Step("scatter", method, self._by_owner(args)))
 
+    def apply(self, function: Callable[..., Any], *args: Any) -> list[Any]:
+        self._snapshot_if_due()
+        return self._record(_Step("apply", "", [pack((function, args))] * len(self)))
+
     def inspect(self, function: Callable[..., Any], args: Sequence[tuple[Any, ...]]) -> list[Any]:
         return self._once(_Step("inspect", "", self._by_owner([(function, own) for own in args])))
 

@@ -13,7 +13,7 @@ from distflow.runtime.packing import pack
 from distflow.runtime.threads import Threads
 from distflow.runtime.wire import Hangup, Wire
 
-Action = Literal["build", "restore", "call", "scatter", "inspect", "snapshot"]
+Action = Literal["build", "restore", "call", "scatter", "apply", "inspect", "snapshot"]
 
 
 class Request(NamedTuple):
@@ -73,8 +73,8 @@ def _task(request: Request, given: Any, shards: dict[int, Any], shard: int) -> C
         return partial(given[shard])
     if request.action == "restore":
         return lambda: given[shard]
-    if request.action == "inspect":
-        function, args = given[shard]
+    if request.action in ("apply", "inspect"):
+        function, args = given if request.action == "apply" else given[shard]
         return partial(function, shards[shard], *args)
     return partial(getattr(shards[shard], request.method), *(given if request.action == "call" else given[shard]))
 

@@ -26,6 +26,9 @@ class Pool(Protocol):
     def scatter(self, method: str, args: Sequence[tuple[Any, ...]]) -> list[Any]:
         """As `call`, with each shard's own arguments."""
 
+    def apply(self, function: Callable[..., Any], *args: Any) -> list[Any]:
+        """As `call`, for `function(shard, *args)`."""
+
     def inspect(self, function: Callable[..., Any], args: Sequence[tuple[Any, ...]]) -> list[Any]:
         """`function(shard, *its_args)` beside every shard. It may read and write files, as it is not replayed when
         a shard is rebuilt; so it must not change what the shard will answer later, and may be run again."""

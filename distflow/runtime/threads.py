@@ -66,6 +66,9 @@ class ThreadPool:
         calls = zip(self._shards, args, strict=True)
         return self._threads.run([partial(getattr(shard, method), *own) for shard, own in calls])
 
+    def apply(self, function: Callable[..., Any], *args: Any) -> list[Any]:
+        return self.inspect(function, [args] * len(self))
+
     def inspect(self, function: Callable[..., Any], args: Sequence[tuple[Any, ...]]) -> list[Any]:
         calls = zip(self._shards, args, strict=True)
         return self._threads.run([partial(function, shard, *own) for shard, own in calls])
