@@ -18,7 +18,7 @@ ROOT, OUTSIDE = -1, -2
 
 OVERSHOOT = 1.2
 """Over-relaxation of a push. It saves sweeps where many cycles overlap, and costs some where few do."""
-_SWAP = 1.0
+_SWAP = 2.0
 """A tree arc with this many times an entering arc's resistance gives way: stiff arcs in the tree couple cycles."""
 _ROUNDING = 4e-16
 _MOST_SWEEPS = 10_000

@@ -18,7 +18,7 @@ from distflow.runtime.pool import Pool, total
 
 HEADROOM = 2.0
 """The blocks' caps over the highest level. The paper takes 1, but a cap that binds hides a price from the bound."""
-SOFTNESS = 0.25
+SOFTNESS = 0.125
 """α over the paper's, outside theory mode. Softer is quicker, until the smoothing alone fills the gap."""
 SHRINK = 0.5
 """A stage ends when the certified gap is this share of what it was. Lower keeps momentum, higher re-aims sooner."""
@@ -28,6 +28,8 @@ RELAX, STIFFEN = 0.9, 2.0
 """Factors on the Lipschitz estimate after a step holds and fails. A failure wastes one proximal step."""
 GRAIN = 1e-3
 """Pieces of the piecewise-linear form over the accuracy, outside theory mode. Each halving costs a scaling phase."""
+RECENCY = 3.0
+"""How much more than in S the mean price leans to late steps. It trades their noise against early steps' error."""
 STEPS_PER_BOUND = 4
 """A bound costs about as much as a step."""
 STEPS_PER_REVIEW = 16
@@ -63,7 +65,7 @@ class Step(NamedTuple):
     price: Floats
     """The gradient at y."""
     mean_price: Floats
-    """The gradients so far, weighted as in S."""
+    """Of the gradients so far."""
 
 
 class Answer(NamedTuple):
@@ -122,7 +124,8 @@ class Descent:
 
     def steps(self) -> Iterator[Step]:
         blocks, potential = self._blocks, self._potential
-        count, mass, constant, prices = 0, 0.0, 0.0, np.zeros(len(blocks.y))
+        count, mass, constant = 0, 0.0, 0.0
+        prices = mean = np.zeros(len(blocks.y))
         while math.isfinite(self.lipschitz):
             weight = (count + 1 if self._theory else 1 + math.sqrt(1 + 4 * self.lipschitz * mass)) / 2 / self.lipschitz
             share = weight / (mass + weight)
@@ -137,7 +140,9 @@ class Descent:
             constant += weight * (at_x - (price * x).sum())
             z = blocks.advance(prices)
             estimate = (z.distance + constant + (prices * z.use).sum()) / mass
-            yield Step(y.use, at_y, estimate, price_at_y + self.lipschitz * y.surcharge, (prices + z.surcharge) / mass)
+            surcharge = self.lipschitz * y.surcharge
+            mean = mean + min(RECENCY * share, 1.0) * (price + surcharge - mean)
+            yield Step(y.use, at_y, estimate, price_at_y + surcharge, mean)
             if not self._theory and y.distance > 0:
                 self.lipschitz *= RELAX
 
