@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from distflow.blocks.compiler import lean
-from distflow.blocks.decomposition import Lanes, joined, split
 from distflow.blocks.pair_shard import PairShard
 from distflow.blocks.path_flows import PathFlows
 from distflow.blocks.path_store import Paths, export_paths, trimmed
@@ -18,6 +17,7 @@ from distflow.blocks.piecewise_flow import Residual, minimize_piecewise, new_res
 from distflow.blocks.proximal import Extent, Point, ProximalShard
 from distflow.blocks.quadratic_flow import OUTSIDE, ROOT, Arcs, Scratch, minimize, new_scratch
 from distflow.blocks.search import Routes, Search, attach, distance, set_lengths, tree_size, visit
+from distflow.blocks.source_paths import Lanes, joined, split
 from distflow.blocks.surplus import Surplus, surplus_of
 from distflow.model.arrays import Floats, Ints
 from distflow.model.graph import Indices, Pairs

@@ -12,11 +12,11 @@ from itertools import count
 
 import numpy as np
 
-from distflow.blocks.decomposition import joined
 from distflow.blocks.increment_shard import GivenPathShard, IncrementShard
 from distflow.blocks.increments import Limits, Pace, round_randomly, young_pace
 from distflow.blocks.path_book import PathList
 from distflow.blocks.search import plan_routes
+from distflow.blocks.source_paths import joined
 from distflow.blocks.surplus import best_multiple
 from distflow.coordinator.growth import Growth
 from distflow.coordinator.pairs import conclude_pairs, unless_hopeless

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from distflow.blocks.decomposition import lanes_of
 from distflow.blocks.search import plan_routes
 from distflow.blocks.source_flows import PiecewiseSourceFlows, SourceFlows
+from distflow.blocks.source_paths import lanes_of
 from distflow.blocks.surplus import best_multiple
 from distflow.coordinator.nesterov import Blocks, Search
 from distflow.coordinator.nesterov_goals import Aim, Extreme, Goal, aim_at, reciprocal
