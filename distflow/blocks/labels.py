@@ -9,7 +9,7 @@ from distflow.model.arrays import Flags, Floats, Ints
 from distflow.model.commodity import NOISE, Commodity
 from distflow.model.graph import Indices
 
-_PASSES = 30
+_PASSES = 50
 """How often all rules may be tried before labels that still fall are blamed on a cycle."""
 _LEAST_WORK = 1_000_000
 _ENDLESS = 1 << 62
@@ -23,18 +23,27 @@ class Rules(NamedTuple):
     length: Floats
     factor: Floats
 
+    def reversed(self) -> "Rules":
+        """The same rules for the negated labels, so that lowering those raises these."""
+        return Rules(self.far, self.near, self.length * self.factor, 1 / self.factor)
 
-def lower_labels(rules: Rules, start: Floats, *, patient: bool = False) -> Floats | None:
-    """The highest labels up to `start` that keep the rules. Unless `patient`, None if they are slow to settle."""
+
+def lower_labels(rules: Rules, start: Floats, *, fixed: int = -1, patient: bool = False) -> Floats | None:
+    """The highest labels up to `start` that keep the rules.
+
+    None if the label of node `fixed` would fall or, unless `patient`, if they are slow to settle.
+    """
     label, nodes, count = start.copy(), len(start), len(rules.near)
     lists = np.full(nodes, -1, np.int32), np.empty(count, np.int32), np.arange(nodes, dtype=np.int32)
     work = _ENDLESS if patient else _PASSES * (count + nodes) + _LEAST_WORK
-    settled = _correct(rules, label, *lists, np.ones(nodes, np.bool_), work)
+    settled = _correct(rules, label, *lists, np.ones(nodes, np.bool_), fixed, work)
     return label if settled and (np.isfinite(label) | (label == start)).all() else None
 
 
 @lean
-def _correct(rules: Rules, label: Floats, first: Ints, link: Ints, queue: Ints, queued: Flags, work: int) -> bool:
+def _correct(
+    rules: Rules, label: Floats, first: Ints, link: Ints, queue: Ints, queued: Flags, fixed: int, work: int
+) -> bool:
     for rule in range(len(link) - 1, -1, -1):
         link[rule], first[rules.near[rule]] = first[rules.near[rule]], rule
     nodes = waiting = len(label)
@@ -46,6 +55,8 @@ def _correct(rules: Rules, label: Floats, first: Ints, link: Ints, queue: Ints, 
             far, length, factor = rules.far[rule], rules.length[rule], rules.factor[rule]
             offer = (label[node] + length) * factor
             if offer + NOISE / 16 * (abs(label[node]) + abs(length)) * factor < label[far]:
+                if far == fixed:
+                    return False
                 label[far] = offer
                 if not queued[far]:
                     queue[(front + waiting) % nodes], queued[far] = far, True
@@ -79,9 +90,8 @@ def cut_potentials(commodity: Commodity, flow: Floats) -> Floats | None:
     rules = residual_rules(commodity.without_costs(), may_rise, may_fall)
     start = np.zeros(commodity.nodes)
     start[commodity.sink] = -1.0
-    backwards = Rules(rules.far, rules.near, rules.length, 1 / rules.factor)
-    label = lower_labels(backwards, start, patient=not commodity.is_lossy)
-    if label is not None and label[commodity.ground] == 0:
+    label = lower_labels(rules.reversed(), start, fixed=commodity.ground, patient=not commodity.is_lossy)
+    if label is not None and commodity.sink != commodity.ground:
         return 0.0 - label
     return np.zeros(commodity.nodes) if is_capped else None
 

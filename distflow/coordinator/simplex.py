@@ -31,7 +31,8 @@ class _Simplex:
         self._job, self._commodity, self._answer = job, commodity, Answer()
 
     def rounds(self) -> Iterator[Round]:
-        for self._answer in self._answers():
+        for answer in self._answers():
+            self._answer = answer
             yield figures_of(self._job, self._commodity, self._answer)
 
     def conclude(self) -> Conclusion:

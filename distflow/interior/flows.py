@@ -1,0 +1,137 @@
+"""`ipm`: flows of one commodity, with or without gains, by weighted path following and rounding (§9)."""
+
+import math
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from distflow.blocks.labels import cut_potentials
+from distflow.coordinator.run import Conclusion, Job, Round, Run
+from distflow.coordinator.single import Answer, conclude_single, figures_of, most_routed
+from distflow.interior.descent import Descent
+from distflow.interior.path import Step
+from distflow.interior.proofs import best_potentials, exact_potentials, proof_of_infeasibility
+from distflow.interior.rounding import round_flow
+from distflow.model.arrays import Floats
+from distflow.model.commodity import Commodity, build_commodity
+from distflow.model.result import relative_gap
+
+_LOSSY_PENALTY, _LOSSY_REWARD = 1e3, 1e8
+"""With gains, the star's cost and the reward for arriving, over the largest cost. Each tenfold may take a step."""
+_RAISE, _MOST_RAISES = 1e3, 3
+"""When those prove too small, the path is followed again with this factor on them."""
+_SETTLED = 1e-14
+"""The relative gap at which a path that has not found the most flow never will."""
+
+
+def start(job: Job) -> Run:
+    if job.earlier is not None:
+        job.notify("ipm starts cold: it does not use the earlier result.")
+    return _InteriorFlow(job, build_commodity(job.model, job.settings.problem))
+
+
+class _InteriorFlow:
+    """A round is a Newton step. An interior point still uses the star, so only a rounded flow has an objective."""
+
+    def __init__(self, job: Job, commodity: Commodity) -> None:
+        self._job, self._commodity, self._answer = job, commodity, Answer()
+        self._is_rewarded = job.settings.problem == "min-cost-max-flow" and commodity.is_pair
+        self._descent: Descent | None = None
+
+    def rounds(self) -> Iterator[Round]:
+        commodity = self._commodity
+        # Without gains, no path costs more than the dearest arc at every node.
+        factor = (_LOSSY_REWARD if self._is_rewarded else _LOSSY_PENALTY) if commodity.is_lossy else commodity.nodes
+        reward = factor * (float(np.abs(commodity.cost).max(initial=0.0)) or 1.0)
+        penalty = 4 * reward
+        for _ in range(_MOST_RAISES + 1 if commodity.is_lossy else 1):
+            target = commodity.rewarding(reward) if self._is_rewarded else commodity
+            ray, has_flow = yield from self._optimize(Descent(self._job, target, penalty))
+            if not self._answer.proves and (ray is not None or self._answer.flow is None):
+                yield from self._find_any_flow(ray)
+            if self._answer.proves:
+                return
+            reward, penalty = reward * (_RAISE if has_flow else 1), penalty * _RAISE
+
+    def _optimize(self, descent: Descent) -> Generator[Round, None, tuple[Floats | None, bool]]:
+        """Until the path ends, is no use or shows a ray. Returns that ray, and whether the path led to a flow."""
+        self._descent, answer = descent, Answer()
+        for step, is_ripe in descent.steps():
+            if not is_ripe:
+                yield Round(math.nan, self._bound(descent, step))
+                continue
+            answer, is_final = self._round(descent)
+            if answer.ray is None:
+                self._answer = min(answer, self._answer, key=self._rank)
+            figures = figures_of(self._job, self._commodity, self._answer)
+            yield figures if is_final else Round(math.nan, figures.bound)
+            if answer.proves or answer.ray is not None or (not is_final and self._is_too_cheap(descent, step, answer)):
+                break
+        self._descent = None
+        return answer.ray, answer.flow is not None
+
+    def _find_any_flow(self, ray: Floats | None) -> Iterator[Round]:
+        """Without costs, the star is in use only if it must be. A ray proves nothing unless there is a flow."""
+        descent = Descent(self._job, self._commodity.without_costs(), 1.0)
+        for _, is_ripe in descent.steps():
+            if is_ripe:
+                flow = round_flow(descent.commodity, descent.flow(), descent.penalty).flow
+                proves = None if ray is None else "unbounded"
+                self._answer = _refutation(descent) if flow is None else Answer(flow, proves=proves, ray=ray)
+            yield Round(math.nan, math.nan)
+            if is_ripe and (self._answer.proves or self._answer.flow is not None):
+                return
+
+    def _bound(self, descent: Descent, step: Step) -> float:
+        bound = descent.bound(step)
+        return math.nan if self._is_rewarded else -bound if self._job.settings.maximizes else bound
+
+    def _round(self, descent: Descent) -> tuple[Answer, bool]:
+        """What the present point rounds to, and whether that may end the run if it is within the gap.
+
+        Without gains the optimum can be had exactly. With them, so must the amount routed be before its cost
+        means much: the last ten-millionth of a lossy flow can make up a hundredth of the cost.
+        """
+        target, estimate = descent.commodity, descent.potentials()
+        flow, ray = round_flow(target, descent.flow(), descent.penalty)
+        if flow is None:
+            return _refutation(descent) if ray is None else Answer(ray=ray), False
+        cut = None
+        if target.is_pair and self._job.settings.problem != "min-cost":
+            cut, reward = cut_potentials(target, flow), -target.cost[-1]
+            if not self._is_rewarded:
+                potential = best_potentials(target, estimate) if cut is None else reward * cut
+                return Answer(flow, potential), cut is not None or target.is_lossy
+            if cut is None:
+                cut = best_potentials(target.without_costs().rewarding(1.0), estimate / reward)
+                return Answer(flow, best_potentials(self._commodity.routing(flow[-1]), estimate), cut), False
+            target = self._commodity.routing(flow[-1])
+        exact = exact_potentials(target, flow, estimate)
+        potential = best_potentials(target, estimate) if exact is None else exact
+        return Answer(flow, potential, cut), exact is not None or target.is_lossy
+
+    def _rank(self, answer: Answer) -> tuple[bool, bool, float, float]:
+        objective, bound, _ = figures_of(self._job, self._commodity, answer)
+        missing = 0.0
+        if self._is_rewarded and answer.flow is not None:
+            missing = max(relative_gap(answer.flow[-1], most_routed(self._commodity, answer)), 100 * _SETTLED)
+        return not answer.proves, answer.flow is None, missing, relative_gap(objective, bound)
+
+    def _is_too_cheap(self, descent: Descent, step: Step, answer: Answer) -> bool:
+        """Has the path settled with the star in use, or with less than the most routed?"""
+        if answer.flow is None:
+            return descent.star_cost() > 1e6 * step.gap
+        return self._commodity.is_lossy and step.gap <= _SETTLED * step.standing.size
+
+    def conclude(self) -> Conclusion:
+        answer = self._answer
+        if answer.flow is None and not answer.proves and self._descent is not None:
+            answer = self._round(self._descent)[0]._replace(ray=None)
+            if answer.potential is None and not self._is_rewarded:
+                answer = Answer(potential=best_potentials(self._commodity, self._descent.potentials()))
+        return conclude_single(self._job, self._commodity, answer)
+
+
+def _refutation(descent: Descent) -> Answer:
+    proof = proof_of_infeasibility(descent.commodity, descent.potentials())
+    return Answer() if proof is None else Answer(potential=proof, proves="infeasible")

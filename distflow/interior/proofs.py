@@ -1,0 +1,63 @@
+"""Turns the interior point's dual solution into potentials that prove a flow optimal, or that there is none."""
+
+import numpy as np
+
+from distflow.blocks.labels import lower_labels, residual_rules, slack_of
+from distflow.model.arrays import Floats
+from distflow.model.commodity import Commodity, is_whole
+
+_HEADROOM = 1e-2
+"""With gains, labels start this share of the largest below the estimate, as they can only rise."""
+
+
+def exact_potentials(commodity: Commodity, flow: Floats, estimate: Floats) -> Floats | None:
+    """Potentials that are complementary to the flow, if correcting the estimate soon finds any."""
+    rules, ground = residual_rules(commodity, *slack_of(commodity, flow)), commodity.ground
+    if commodity.is_lossy:
+        # The least potentials are the most accurate. Only forced or profitable flow can make one negative.
+        is_plain = not commodity.lower[: len(commodity.edge)].any() and (commodity.cost >= 0).all()
+        headroom = _HEADROOM * max(np.abs(estimate).max(), np.abs(commodity.cost).max())
+        start = np.zeros(commodity.nodes) if is_plain else np.maximum(headroom - estimate, 0.0)
+        start[ground] = 0.0
+        label = lower_labels(rules.reversed(), start, fixed=ground)
+        return None if label is None else 0.0 - label
+    label = lower_labels(rules, np.round(estimate) if is_whole(commodity.cost) else estimate)
+    if label is None:
+        return None
+    # Where the optimum leaves a potential free, the estimate is as large as the star's cost. Smaller ones read better.
+    small = lower_labels(rules, np.zeros(commodity.nodes))
+    label = label if small is None else small
+    return label - label[ground]
+
+
+def best_potentials(commodity: Commodity, estimate: Floats) -> Floats:
+    """The estimate, lowered where an unlimited arc would void its bound; or 0 if that proves more."""
+    unlimited = np.isinf(commodity.upper)
+    rules = residual_rules(commodity, unlimited, np.zeros(len(unlimited), np.bool_))
+    candidates = [np.zeros(commodity.nodes)]
+    for start in (estimate, np.maximum(estimate, 0.0)) if commodity.is_lossy else (estimate,):
+        label = lower_labels(rules, start, fixed=commodity.ground if commodity.is_lossy else -1)
+        if label is not None:
+            candidates.append(label - label[commodity.ground])
+    return max(candidates, key=lambda potential: commodity.dual(potential).value)
+
+
+def proof_of_infeasibility(commodity: Commodity, estimate: Floats) -> Floats | None:
+    if commodity.is_lossy:
+        potential = best_potentials(commodity.without_costs(), estimate / (np.abs(estimate).max() or 1.0))
+        potential /= np.abs(potential).max() or 1.0
+    else:
+        potential = _worst_cut(commodity, estimate)
+    return potential if commodity.shortfall(potential) else None
+
+
+def _worst_cut(commodity: Commodity, estimate: Floats) -> Floats:
+    """Of the sets of nodes whose potentials are below some level, the one with the most flow that cannot leave."""
+    c, order = commodity, np.argsort(estimate)
+    rank = np.argsort(order)
+    stranded = np.cumsum(c.excess(c.lower)[order])
+    tail, head = rank[c.tail], rank[c.head]
+    room = np.where(tail < head, np.minimum(c.upper - c.lower, stranded.max()), 0.0)
+    stranded -= np.cumsum(np.bincount(tail, room, c.nodes) - np.bincount(head, room, c.nodes))
+    potential = (rank > stranded.argmax()).astype(np.float64)
+    return potential - potential[c.ground]
