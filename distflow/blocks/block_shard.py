@@ -16,6 +16,9 @@ WIDTH = 12
 STEPS = 2
 """Steps per visit to a block. Later ones gain less, but find its columns in the cache."""
 
+_AT_ONCE = 64
+"""Blocks per call where prices stand still. Their new points are all in memory together."""
+
 
 class Usage(NamedTuple):
     """What some blocks' solutions put on the shared rows, and what they cost."""
@@ -60,12 +63,13 @@ class BlockShard(ABC):
 
     def least(self, price: Floats, cost_weight: float) -> float:
         """The sum of the blocks' minima at these prices, from which every bound follows. Keeps the points."""
-        offers = self.generate(price, cost_weight, 0, self.blocks)
-        if not self._theory:
-            self._keep(offers)
-        place, value = offers.place[: offers.first[-1]], offers.value[: offers.first[-1]]
-        shared = place < self.rows
-        return float(cost_weight * offers.cost.sum() + (price[place[shared]] * value[shared]).sum())
+        least, stride = 0.0, max(self._batch, _AT_ONCE)
+        for begin in range(0, self.blocks, stride):
+            offers = self.generate(price, cost_weight, begin, min(begin + stride, self.blocks))
+            least += self._value(offers, price, cost_weight)
+            if not self._theory:
+                self._keep(offers)
+        return least
 
     def improve(self, penalty: Penalty, part: int = 0, parts: int = 1) -> Usage:
         """Give each block its best point at the prices that the blocks before it leave, and step towards it.
@@ -106,6 +110,11 @@ class BlockShard(ABC):
         """A block's mix of its columns, over the rows and then the private indices, and that mix's cost."""
         point = np.zeros(len(self.columns.dense))
         return point, mix(self.columns, block, point)
+
+    def _value(self, offers: Offers, price: Floats, cost_weight: float) -> float:
+        place, value = offers.place[: offers.first[-1]], offers.value[: offers.first[-1]]
+        shared = place < self.rows
+        return float(cost_weight * offers.cost.sum() + (price[place[shared]] * value[shared]).sum())
 
     def _keep(self, offers: Offers) -> None:
         self.columns = with_offers(self.columns, offers)

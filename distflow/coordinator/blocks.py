@@ -30,13 +30,17 @@ class SharedRows:
 
     def __init__(self, pool: Pool, limit: Floats, costly: bool, prove: Prover | None = None) -> None:
         self.pool, self.costly, self._prove = pool, costly, prove or self._lagrangian
-        self.live = np.isfinite(limit)
-        self.limit = np.where(self.live, limit, 0.0)
-        self.size = np.where(self.live, np.abs(limit), 1.0)
+        self.set_limits(limit)
         self.load, self.cost = np.zeros(len(limit)), 0.0
-        self.bound, self.price = -math.inf, np.zeros(len(limit))
+        self.price = np.zeros(len(limit))
         self._fits = self.infeasible = False
         """Whether `price`, with no costs, proves that the blocks do not fit the limits."""
+
+    def set_limits(self, limit: Floats) -> None:
+        """What was proved of other limits no longer holds."""
+        self.live, self.bound = np.isfinite(limit), -math.inf
+        self.limit = np.where(self.live, limit, 0.0)
+        self.size = np.where(self.live, np.abs(limit), 1.0)
 
     def move(self, method: str, *args: Any) -> None:
         """Call a method of the shards that answers with their `Usage`."""

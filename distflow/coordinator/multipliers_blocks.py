@@ -25,7 +25,7 @@ class Multipliers:
 
     def __init__(self, rows: SharedRows, margin: float = 0.0) -> None:
         self.rows, self.margin = rows, margin
-        self._lagrangian = Lagrangian(rows.limit - margin * rows.size * rows.live)
+        self._lagrangian = Lagrangian(rows.limit)
         self._softness = P["S0"]
         self._unit = np.ones(len(rows.size))
         self._ratio = 1.0
@@ -77,7 +77,9 @@ class Multipliers:
         """Without costs, the limits are scaled to where the prices of all of them add up to 1."""
         rows, lagrangian = self.rows, self._lagrangian
         lagrangian.load = rows.load
-        if not rows.costly and rows.live.any():
+        if rows.costly:
+            lagrangian.limit = rows.limit - self.margin * rows.size * rows.live
+        elif rows.live.any():
             self._ratio = lagrangian.level(rows.size * rows.live)
             lagrangian.limit = self._ratio * rows.size
 

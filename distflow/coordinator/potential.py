@@ -143,6 +143,10 @@ class MinMax(Potential):
         self.rows.try_price(price)
         self._unit = self.rows.magnitude()
 
+    def restart(self) -> None:
+        """After a change of limits. The flow and the centres stay."""
+        self._proved, self._unit = -math.inf, self.rows.magnitude()
+
     def penalty(self) -> Penalty:
         rows = self.rows
         rate = rows.live * (self.sharpness / self._unit) / rows.size

@@ -1,0 +1,165 @@
+"""What all methods over min-cost flow blocks share: the shards, the rows' limits, and the conclusion."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from distflow.blocks.commodity_flows import Goods
+from distflow.blocks.commodity_shard import BlockFlow, CommodityShard, Handover, Share
+from distflow.blocks.elimination import build_hierarchy
+from distflow.blocks.path_flows import PATHS_SCHEMA
+from distflow.blocks.search import Routes
+from distflow.blocks.source_paths import lanes_of
+from distflow.coordinator.blocks import earlier_prices
+from distflow.coordinator.pairs import name_pairs
+from distflow.coordinator.run import Conclusion, Job, Round, Run
+from distflow.model.arrays import Floats, Ints
+from distflow.model.certificate import PROOF_MARGIN
+from distflow.model.commodities import Commodities, parse_commodities
+from distflow.model.graph import Graph, Pairs, build_graph, offsets
+from distflow.model.result import edge_table, with_columns
+from distflow.model.shapes import misfit
+from distflow.runtime.pool import total
+
+_NAMED = 5
+
+
+class Fleet:
+    """An instance's commodities on a pool of shards. Prices and limits have a last row, for the budget."""
+
+    def __init__(self, job: Job, kind: type[CommodityShard] = CommodityShard) -> None:
+        self.job, self.commodities, network = job, parse_commodities(job.model), job.model.network
+        graph, count = build_graph(network), len(self.commodities)
+        shard = partial(kind, Routes(graph, build_hierarchy(graph, 1)), lanes_of(graph, network), network.cost)
+        shards = max(1, min(job.shards, count))
+        shares = [_share(self.commodities, graph, np.arange(first, count, shards)) for first in range(shards)]
+        self.pool = job.runtime.pool([partial(shard, part, job.settings, i) for i, part in enumerate(shares)])
+        self.limit = np.append(np.where(network.limited, network.capacity, np.inf), np.inf)
+        self._stranded = np.sort(np.concatenate(self.pool.call("stranded")))
+
+    def unless_stranded(self, run: Callable[["Fleet"], Run]) -> Run:
+        return _Stranded(self) if len(self._stranded) else run(self)
+
+    def earlier_prices(self) -> Floats | None:
+        price = earlier_prices(self.job)
+        return None if price is None else np.append(price, 0.0)
+
+    def conclude(self, price: Floats, refutes: bool = False) -> Conclusion:
+        """Every figure afresh from the shards' flow and these prices, which with `refutes` prove infeasibility."""
+        model, settings = self.job.model, self.job.settings
+        network, costly = model.network, settings.problem == "min-cost" and not refutes
+        price = np.append(np.where(network.limited, price[:-1], 0.0), 0.0)
+        answers = self.pool.inspect(_answer, [(price, float(costly), settings.paths)] * len(self.pool))
+        parts, toll = [part for part, _ in answers], sum(least for _, least in answers)
+        load, worth = total(part.load for part in parts), network.worth(price[:-1])
+        form = "commodities" if misfit(model, "pairs", settings.problem) else "pairs"
+        distance = np.zeros(len(self.commodities.demands))
+        for part in parts:
+            distance[part.row] = part.distance
+        tables = self._tables(parts, distance, form)
+        # A closed edge is priced out of every path, so that the proof holds whether or not a checker drops it.
+        dearest = distance.max(where=np.isfinite(distance), initial=0.0)
+        tables["edges"] = edge_table(
+            model.table("edges"), network, load, np.where(network.capacity, price[:-1], dearest)
+        )
+        conclusion, congestion = partial(Conclusion, form, tables), network.congestion(load)
+
+        overload = max(congestion - 1, 0.0)
+        if len(self._stranded):
+            return conclusion(proves="infeasible", message=self._why_stranded(distance))
+        if settings.problem == "concurrent":
+            extras = {"throughput": 1 / congestion if congestion else None}
+            return conclusion(congestion, toll / worth if worth else 0.0, extras=extras)
+        if refutes and toll > worth * (1 + PROOF_MARGIN):
+            return conclusion(overload=overload, proves="infeasible", message="The demands do not fit the capacities.")
+        if refutes:
+            return conclusion(overload=overload)
+        bound, budget = toll - worth, settings.budget
+        if budget is not None and bound > budget * (1 + PROOF_MARGIN):
+            cause = (
+                f"Every flow within capacity costs at least {bound:.10g}, which is over the budget of {budget:.10g}."
+            )
+            return conclusion(bound=bound, overload=overload, proves="infeasible", message=cause)
+        return conclusion(sum(part.cost for part in parts), bound, overload)
+
+    def _tables(self, parts: list[Handover], distance: Floats, form: str) -> dict[str, pa.Table]:
+        model, commodities, paths = self.job.model, self.commodities, self.job.settings.paths
+        tables = {}
+        if "demands" in model.tables:
+            routed = commodities.demands.amount * (len(self._stranded) == 0)
+            tables["demands"] = with_columns(model.table("demands"), routed=routed, distance=distance)
+            if paths:
+                batches = [batch for part in parts for batch in part.paths.batches()]
+                tables["paths"] = pa.Table.from_batches(batches, PATHS_SCHEMA)
+        if form == "commodities" and (commodities.supplies is not None or not paths):
+            flows = sorted((flow for part in parts for flow in part.flows), key=lambda flow: flow.block)
+            tables["flows"] = _flow_table(commodities, flows, by_demand=not paths and commodities.pair_blocks > 0)
+        return tables
+
+    def _why_stranded(self, distance: Floats) -> str:
+        cut_off = np.isinf(distance) & (self.commodities.demands.amount > 0)
+        if cut_off.any():
+            return "No path joins " + name_pairs(self.job.model, cut_off)
+        names = ", ".join(self.commodities.describe(block) for block in self._stranded[:_NAMED].tolist())
+        more = f" and {len(self._stranded) - _NAMED:,} more" if len(self._stranded) > _NAMED else ""
+        return f"Whatever the shared capacities, the open edges and own limits cannot carry {names}{more}."
+
+
+class _Stranded:
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
+
+    def rounds(self) -> Iterator[Round]:
+        yield Round(math.nan, math.nan)
+
+    def conclude(self) -> Conclusion:
+        return self._fleet.conclude(np.zeros(len(self._fleet.limit)))
+
+
+def _answer(shard: CommodityShard, price: Floats, cost_weight: float, with_paths: bool) -> tuple[Handover, float]:
+    return shard.hand_over(price, cost_weight, with_paths), shard.final_minimum(price, cost_weight)
+
+
+def _share(commodities: Commodities, graph: Graph, blocks: Ints) -> Share:
+    """Supply leaves from a node's own vertex and arrives at its `arrival`, so none passes where it may not."""
+    vertices, amounts, entries = [], [], []
+    for block in blocks.tolist():
+        supply, owner = commodities.supply(block), commodities.owner[block]
+        node = np.flatnonzero(supply)
+        vertices.append(np.where(supply[node] > 0, node, graph.arrival[node]))
+        amounts.append(supply[node])
+        entries.append(np.arange(*commodities.own.first[owner : owner + 2]))
+    (supply_first, vertex), (own_first, entry), own = _flat(vertices), _flat(entries), commodities.own
+    amount = np.concatenate([np.zeros(0), *amounts])
+    goods = Goods(supply_first, vertex, amount, own_first, own.edge[entry], own.cost[entry], own.limit[entry])
+
+    demands = commodities.demands
+    first, row = _flat([commodities.rows(block) for block in blocks[blocks < commodities.pair_blocks].tolist()])
+    sink = np.where(demands.sink[row] == demands.source[row], demands.sink[row], graph.arrival[demands.sink[row]])
+    source = demands.source[row[first[:-1]]].astype(np.uint32)
+    return Share(
+        blocks, goods, Pairs(source, first, sink.astype(np.uint32), demands.amount[row], demands.value[row], row)
+    )
+
+
+def _flat(groups: list[Ints]) -> tuple[Ints, Ints]:
+    return offsets(np.array([len(group) for group in groups], np.int64)), np.concatenate(
+        [np.zeros(0, np.int64), *groups]
+    )
+
+
+def _flow_table(commodities: Commodities, flows: list[BlockFlow], by_demand: bool) -> pa.Table:
+    """With `by_demand`, the pairs of one block are there too, under the first of their demands."""
+    first, edge = _flat([flow.edge for flow in flows])
+    block = np.repeat(np.array([flow.block for flow in flows], np.int64), np.diff(first))
+    columns = {"commodity": commodities.names.take(block), "edge": edge}
+    columns["flow"] = np.concatenate([np.zeros(0), *(flow.flow for flow in flows)])
+    if commodities.model.network.undirected.any():
+        columns["backward"] = np.concatenate([np.zeros(0), *(flow.backward for flow in flows)])
+    if by_demand:
+        leader = commodities.row[commodities.first[np.minimum(block, commodities.pair_blocks - 1)]]
+        columns["demand"] = pa.array(leader, mask=block >= commodities.pair_blocks)
+    return pa.table(columns)

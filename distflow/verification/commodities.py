@@ -1,0 +1,212 @@
+"""The checks of a result whose commodities have their own supplies, costs or limits."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow.compute as pc
+from scipy.sparse import coo_array, csr_array
+
+from distflow.model.arrays import Floats, Ints
+from distflow.model.commodities import parse_commodities
+from distflow.model.errors import InputError
+from distflow.model.ids import Ids
+from distflow.model.model import Model
+from distflow.model.result import Record
+from distflow.model.shapes import misfit
+from distflow.model.table import Table
+from distflow.verification.checks import (
+    ROUNDING,
+    Check,
+    check_capacity,
+    check_figures,
+    differ,
+    quantities,
+    require,
+    require_none,
+    require_stated,
+    result_table,
+    stated,
+)
+from distflow.verification.distances import shortest_distances
+from distflow.verification.min_cost import least_cost
+from distflow.verification.paths import walk_paths
+
+
+def checks(model: Model, record: Record) -> list[Check]:
+    problem = record.summary["problem"]
+    objection = misfit(model, "commodities", problem)
+    if objection or problem not in ("min-cost", "concurrent"):
+        raise InputError(f"the result is for another kind of instance: {objection or problem}")
+    audit, status = _Audit(model, record), record.summary["status"]
+    found = [Check("the tables match the instance", audit.tables)]
+    if status in ("infeasible", "unbounded"):
+        return [*found, Check(f"the prices prove that the instance is {status}", audit.proof)]
+    if audit.has_paths:
+        found.append(Check("each path joins its pair, and the paths carry the demands", audit.paths))
+    if audit.commodities.supplies is not None or not audit.has_paths:
+        found.append(Check("each commodity's flow meets its supplies", audit.flows))
+    return [
+        *found,
+        Check("the commodities keep to their own limits, and add up to the edge flows", audit.sums),
+        Check("capacity holds", audit.capacity),
+        Check("the distances are the shortest", audit.distances),
+        Check("the flow and prices prove the stated objective, bound and status", audit.figures),
+    ]
+
+
+class _Audit:
+    def __init__(self, model: Model, record: Record) -> None:
+        self.model, self.network, self.record = model, model.network, record
+        self.commodities = commodities = parse_commodities(model)
+        self.costly = record.summary["problem"] == "min-cost"
+        settings = record.summary.get("settings")
+        wrote_paths = "paths" in record.tables or not isinstance(settings, dict) or settings.get("paths", True)
+        self.has_paths = "demands" in model.tables and wrote_paths
+        self.block_of = np.empty(len(commodities.row), dtype=np.int64)
+        self.block_of[commodities.row] = np.repeat(np.arange(commodities.pair_blocks), np.diff(commodities.first))
+        self.carried = csr_array((len(commodities), len(self.network.cost)))
+        """Each block's flow on each edge."""
+
+    def tables(self) -> None:
+        network, demands = self.network, self.commodities.demands
+        self.edges = result_table(self.record, "edges", len(network.tail))
+        ends = [(self.edges, "tail", network.tail), (self.edges, "head", network.head)]
+        if "demands" in self.model.tables:
+            self.pairs = result_table(self.record, "demands", len(demands))
+            ends += [(self.pairs, "source", demands.source), (self.pairs, "sink", demands.sink)]
+        for table, column, nodes in ends:
+            table.refuse(network.nodes.find(table.ids(column)) != nodes, column, "{} is not the instance's")
+        self.flow, self.price = quantities(self.edges, "flow"), quantities(self.edges, "price")
+        self.edges.refuse(np.isinf(network.capacity) & (self.price > 0), "price", "an unlimited edge has a price")
+
+    def paths(self) -> None:
+        amount = self.commodities.demands.amount
+        _, routed = walk_paths(self.network, self.commodities.demands, self.record)
+        require_none(
+            differ(routed, amount), lambda d: f"demand {d} is {amount[d]:.12g}, but its paths carry {routed[d]:.12g}"
+        )
+        for batch in self.record.tables.batches("paths"):
+            path = pc.list_parent_indices(batch["edges"]).to_numpy()
+            block, edge = self.block_of[batch["demand"].to_numpy()[path]], batch["edges"].flatten().to_numpy()
+            self.carried += self._by_block(block, edge, batch["flow"].to_numpy()[path])
+
+    def flows(self) -> None:
+        table, network, commodities = result_table(self.record, "flows"), self.network, self.commodities
+        block, edge = self._blocks_in(table), _row_numbers(table, "edge", len(network.cost))
+        flow, backward = quantities(table, "flow"), table.numbers("backward", 0.0)
+        wrong = (backward < 0) | (backward > flow * network.undirected[edge])
+        table.refuse(wrong, "backward", "{} is not between 0 and the flow, on an undirected edge")
+        self.carried += self._by_block(block, edge, flow)
+        order, nodes = np.argsort(block, kind="stable"), len(network.nodes)
+        first = np.searchsorted(block[order], np.arange(len(commodities) + 1))
+        for k in range(commodities.pair_blocks if self.has_paths else 0, len(commodities)):
+            rows = order[first[k] : first[k + 1]]
+            tail, head = network.tail[edge[rows]], network.head[edge[rows]]
+            amounts = np.concatenate([flow[rows] - backward[rows], backward[rows]])
+            leaving, arriving = (np.bincount(np.concatenate(e), amounts, nodes) for e in ((tail, head), (head, tail)))
+            self._balance(k, leaving, arriving, 1e-13 * flow[rows].max(initial=0.0))
+
+    def sums(self) -> None:
+        load, self.cost = np.zeros(len(self.flow)), 0.0
+        for block, cost, limit in self._terms():
+            flow = self.carried[[block]].toarray()[0]
+            if (over := flow > limit * (1 + ROUNDING)).any():
+                edge, whose = int(over.argmax()), self.commodities.describe(block)
+                where = self.network.describe(edge)
+                require(False, f"{whose} has {flow[edge]:.12g} on {where}, over its own limit of {limit[edge]:.12g}")
+            load += flow
+            self.cost += float(cost @ flow)
+        require_none(
+            differ(load, self.flow),
+            lambda e: f"{self.network.describe(e)} has flow {self.flow[e]:.12g}, but commodities have {load[e]:.12g}",
+        )
+        if "demands" in self.model.tables:
+            wrong = differ(self.pairs.numbers("routed"), self.commodities.demands.amount)
+            self.pairs.refuse(wrong, "routed", "{} is not the demand")
+
+    def capacity(self) -> None:
+        check_capacity(self.network, self.record, self.flow)
+        wrong = differ(self.edges.numbers("utilization"), self.network.utilization(self.flow))
+        self.edges.refuse(wrong, "utilization", "{} is not flow/capacity")
+
+    def distances(self) -> None:
+        self.toll, distance = self._measure(self.costly)
+        if len(distance):
+            claimed = self.pairs.numbers("distance")
+            require_none(
+                differ(claimed, distance),
+                lambda d: f"demand {d} has distance {claimed[d]:.12g}, but the prices give {distance[d]:.12g}",
+            )
+
+    def figures(self) -> None:
+        worth = self.network.worth(self.price)
+        if self.costly:
+            check_figures(self.record, self.cost, self.toll - worth, 1e-12 * worth)
+            return
+        congestion = self.network.congestion(self.flow)
+        require_stated(self.record, "throughput", 1 / congestion if congestion else math.inf)
+        check_figures(self.record, congestion, self.toll / worth if worth else 0.0)
+
+    def proof(self) -> None:
+        require(self.record.summary["status"] == "infeasible", "with no negative cost, the instance is never unbounded")
+        toll, worth = self._measure(False)[0], self.network.worth(self.price)
+        if math.isinf(toll):
+            return
+        require(self.costly, "every commodity can be routed")
+        budget = stated(self.record, "budget", setting=True)
+        if toll > worth or math.isnan(budget):
+            require(
+                toll > worth, f"the commodities' least tolls are {toll:.12g}, not above Σ price·capacity, {worth:.12g}"
+            )
+        else:
+            least = self._measure(True)[0] - worth
+            require(least > budget, f"the prices prove a cost of {least:.12g}, not above the budget {budget:.12g}")
+
+    def _measure(self, costly: bool) -> tuple[float, Floats]:
+        """The sum of the commodities' least costs under the prices, and each pair's distance."""
+        demands, toll = self.commodities.demands, 0.0
+        distance = np.zeros(len(demands))
+        for block, cost, limit in self._terms():
+            length, rows = self.price + cost * costly, self.commodities.rows(block)
+            if len(rows):
+                usable = np.where(limit > 0, length, np.inf)
+                distance[rows] = shortest_distances(self.network, usable, demands.source[rows], demands.sink[rows])
+            if len(rows) and not (np.isfinite(limit) & (limit > 0)).any():
+                wanted = rows[demands.amount[rows] > 0]
+                toll += float(demands.amount[wanted] @ distance[wanted])
+            else:
+                toll += least_cost(self.network, length, limit, self.commodities.supply(block))
+        return toll, distance
+
+    def _terms(self) -> Iterator[tuple[int, Floats, Floats]]:
+        return ((block, *self.commodities.terms(block)) for block in range(len(self.commodities)))
+
+    def _balance(self, block: int, leaving: Floats, arriving: Floats, noise: float) -> None:
+        supply, whose, name = self.commodities.supply(block), self.commodities.describe(block), self.network.nodes.name
+        require_none(
+            differ(leaving + np.maximum(-supply, 0), arriving + np.maximum(supply, 0), noise),
+            lambda v: f"{whose}: node {name(v)} sends {leaving[v] - arriving[v]:.12g}, not its supply {supply[v]:.12g}",
+        )
+        passing = ~self.network.through & (np.minimum(leaving, arriving) > noise)
+        require_none(passing, lambda v: f"{whose} passes node {name(v)}, which flow may not pass")
+
+    def _blocks_in(self, table: Table) -> Ints:
+        """A row of `flows` belongs to the block of its `demand`, or else to its commodity's supplies."""
+        commodities, by_demand = self.commodities, table.numbers("demand", -1.0) != -1
+        block = Ids(commodities.names[commodities.pair_blocks :]).find(table.ids("commodity")).astype(np.int64)
+        table.refuse((block < 0) & ~by_demand, "commodity", "commodity {} has no supplies")
+        block += commodities.pair_blocks
+        if by_demand.any():
+            table.refuse(by_demand & self.has_paths, "demand", "demand {} already has its paths")
+            block[by_demand] = self.block_of[_row_numbers(table, "demand", len(self.block_of), 0.0)[by_demand]]
+        return block
+
+    def _by_block(self, block: Ints, edge: Ints, flow: Floats) -> csr_array:
+        return coo_array((flow, (block, edge)), shape=self.carried.shape).tocsr()
+
+
+def _row_numbers(table: Table, column: str, count: int, default: float | None = None) -> Ints:
+    number = table.numbers(column, default)
+    table.refuse((number < 0) | (number >= count) | (number != np.floor(number)), column, f"there is no {column} {{}}")
+    return number.astype(np.int64)
