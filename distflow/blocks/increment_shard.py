@@ -10,9 +10,9 @@ from distflow.blocks.increments import Limits, Pace, increase
 from distflow.blocks.pair_shard import PairShard
 from distflow.blocks.path_book import PathBook, PathList, blank_paths
 from distflow.blocks.path_flows import PathFlows
-from distflow.blocks.path_store import Paths, export_paths, trimmed
 from distflow.blocks.search import Routes, Search, attach, distance, set_lengths, visit, write_path
 from distflow.blocks.surplus import Surplus, surplus_of
+from distflow.blocks.trimming import least_share, only
 from distflow.model.arrays import Floats, Ints
 from distflow.model.graph import Pairs, offsets
 
@@ -96,31 +96,25 @@ class IncrementShard(PairShard):
 
     def offer(self, share: Floats | None) -> float:
         """Offer the flow, with each path cut to the least share of its edges and demand. Returns its value."""
-        paths, flow = self._book.entries()
-        if share is not None:
-            own = self.pairs.amount[paths.pair] / self._routed[paths.pair]
-            flow = np.minimum(trimmed(_stored(paths, flow), np.array(share)), flow * own)
-        self._offered = paths, flow
-        return self.offer_instead(flow)
+        self._offered = paths = self._book.entries()
+        if share is None:
+            return self.offer_instead(paths.flow)
+        own = self.pairs.amount[paths.demand] / self._routed[paths.demand]
+        return self.offer_instead(paths.flow * np.minimum(least_share(paths, share), own))
 
     def on_offer(self) -> PathFlows:
-        """Without the paths that carry nothing, here as in `offer_instead`."""
-        paths, flow = self._offered
-        self._offered = paths.take(np.flatnonzero(flow > 0)), flow[flow > 0]
-        return self._export(*self._offered)
+        return self._offered._replace(demand=self.pairs.row[self._offered.demand])
 
     def offer_instead(self, flow: Floats) -> float:
-        self._offered = self._offered[0], np.array(flow)
-        return float((flow * self.pairs.value[self._offered[0].pair]).sum())
+        """Another flow on the paths on offer."""
+        self._offered = self._offered._replace(flow=np.array(flow))
+        return float((flow * self.pairs.value[self._offered.demand]).sum())
 
     def keep(self) -> None:
-        self._best = self._offered
+        self._best = self.on_offer()
 
     def path_flows(self) -> PathFlows:
-        return self._export(*self._best)
-
-    def _export(self, paths: PathList, flow: Floats) -> PathFlows:
-        return export_paths(_stored(paths, flow), self.pairs.row[paths.pair])
+        return only(self._best, self._best.flow > 0)
 
     def _own_lengths(self, level: float) -> Floats:
         return self._weights.lengths(self._routed, self._pace.rate, level)
@@ -163,11 +157,6 @@ class GivenPathShard(IncrementShard):
         np.minimum.at(far, pair, along)
         tied: Ints = np.flatnonzero((along == far[pair]) & (along < limit[pair]))
         return self._given.take(tied[np.unique(pair[tied], return_index=True)[1]]), far
-
-
-def _stored(paths: PathList, flow: Floats) -> Paths:
-    """As a path store in which each path is a pair of its own."""
-    return Paths(np.arange(len(flow) + 1), paths.start, paths.hops, flow, paths.edges)
 
 
 @lean

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distflow.blocks.compiler import lean
+from distflow.blocks.path_flows import PathFlows
 from distflow.model.arrays import Floats, Ints
 from distflow.model.graph import Indices
 
@@ -21,6 +22,10 @@ class PathList(NamedTuple):
         return PathList(self.pair[which], self.start[which], self.hops[which], self.edges)
 
 
+def listed(paths: PathFlows) -> PathList:
+    return PathList(paths.demand, paths.first[:-1], np.diff(paths.first).astype(np.uint32), paths.edges)
+
+
 def blank_paths(paths: int, edges: int) -> PathList:
     pair, start = np.zeros((2, paths), dtype=np.int64)
     return PathList(pair, start, np.zeros(paths, dtype=np.uint32), np.zeros(edges, dtype=np.uint32))
@@ -33,15 +38,18 @@ class PathBook:
         self._paths, self._flow, self._slots = blank_paths(0, 0), np.zeros(0), np.zeros(0, dtype=np.int64)
         self._count = self._used = 0
 
-    def entries(self) -> tuple[PathList, Floats]:
-        return self._paths.take(slice(self._count)), self._flow[: self._count].copy()
+    def entries(self) -> PathFlows:
+        """With each path's pair for its demand."""
+        paths = self._paths.take(slice(self._count))
+        first, flow = np.append(paths.start, self._used), self._flow[: self._count].copy()
+        return PathFlows(paths.pair, flow, first, paths.edges[: self._used])
 
     def add(self, paths: PathList, flow: Floats) -> None:
         count, used = self._count + len(flow), self._used + int(paths.hops.sum())
         if count > len(self._flow) or used > len(self._paths.edges):
             held, room = self.entries(), 1 << (2 * count).bit_length()
             self._paths, self._flow, self._slots = blank_paths(room, 2 * used), np.zeros(room), np.full(2 * room, -1)
-            self._count, self._used = _enter(*held, self._paths, self._flow, self._slots, 0, 0)
+            self._count, self._used = _enter(listed(held), held.flow, self._paths, self._flow, self._slots, 0, 0)
         self._count, self._used = _enter(paths, flow, self._paths, self._flow, self._slots, self._count, self._used)
 
 

@@ -17,7 +17,7 @@ from distflow.model.arrays import Floats, Ints
 from distflow.model.graph import Indices
 
 _DUST = 1e-9
-"""The share of a unit below which an excess is rounding error."""
+"""The share of a unit below which an excess, or the way to a breakpoint, is rounding error."""
 
 
 class Residual(NamedTuple):
@@ -85,7 +85,7 @@ def _shift(arcs: Arcs, flow: Floats, work: Residual, arc: int, change: float) ->
 def _offer(arcs: Arcs, centre: Floats, flow: Floats, move: int, length: float) -> tuple[float, float]:
     """A move's cost per unit, and how far it can go at that cost."""
     arc = move >> 1
-    piece = np.ceil(flow[arc] / length) - 1 if move & 1 else np.floor(flow[arc] / length)
+    piece = np.ceil(flow[arc] / length - _DUST) - 1 if move & 1 else np.floor(flow[arc] / length + _DUST)
     slope = arcs.price[arc] + arcs.resistance[arc] * chord_slope(piece, length, centre[arc])
     if move & 1:
         return -slope, flow[arc] - max(piece, 0.0) * length

@@ -12,13 +12,13 @@ import numpy as np
 from distflow.blocks.compiler import lean
 from distflow.blocks.pair_shard import PairShard
 from distflow.blocks.path_flows import PathFlows
-from distflow.blocks.path_store import Paths, export_paths, trimmed
 from distflow.blocks.piecewise_flow import Residual, minimize_piecewise, new_residual
 from distflow.blocks.proximal import Extent, Point, ProximalShard
 from distflow.blocks.quadratic_flow import OUTSIDE, ROOT, Arcs, Scratch, minimize, new_scratch
 from distflow.blocks.search import Routes, Search, attach, distance, set_lengths, tree_size, visit
 from distflow.blocks.source_paths import Lanes, joined, split
 from distflow.blocks.surplus import Surplus, surplus_of
+from distflow.blocks.trimming import least_share, only
 from distflow.model.arrays import Floats, Ints
 from distflow.model.graph import Indices, Pairs
 
@@ -110,16 +110,9 @@ class SourceFlows(PairShard, ProximalShard):
             by_lane[self._lanes.into.edge] = flow[:network]
             by_lane[self._lanes.into.edge[tree[tree >= 0]]] += _TRACE
             parts.append(split(self._lanes, by_lane, source, pairs.sink[own], amount, pairs.row[own]))
-        whole = joined(parts)
-        paths = Paths(
-            np.arange(len(whole.first)),
-            whole.first[:-1],
-            np.diff(whole.first).astype(np.uint32),
-            whole.flow,
-            whole.edges,
-        )
-        flow = trimmed(paths, self._scale) * (whole.flow > math.sqrt(_TRACE))
-        return export_paths(paths._replace(flow=flow), whole.demand)
+        paths = joined(parts)
+        paths = paths._replace(flow=paths.flow * least_share(paths, self._scale))
+        return only(paths, paths.flow > math.sqrt(_TRACE))
 
     def best_load(self) -> Floats:
         self._scale = np.ones(self.edges)

@@ -14,7 +14,7 @@ import numpy as np
 
 from distflow.blocks.increment_shard import GivenPathShard, IncrementShard
 from distflow.blocks.increments import Limits, Pace, round_randomly, young_pace
-from distflow.blocks.path_book import PathList
+from distflow.blocks.path_book import PathList, listed
 from distflow.blocks.search import plan_routes
 from distflow.blocks.source_paths import joined
 from distflow.blocks.surplus import best_multiple
@@ -135,7 +135,6 @@ class GargKonemann:
         """Randomised rounding of the flow on offer. By default its whole parts stay, and only the rest is drawn."""
         parts = self._pool.call("on_offer")
         flows, demands, theory = joined(parts), self._job.model.demands, self._settings.theory
-        paths = PathList(flows.demand, flows.first[:-1], np.diff(flows.first).astype(np.uint32), flows.edges)
         kept = np.floor(flows.flow) * (not theory)
         rooms = (
             np.floor(self._network.capacity) - flows._replace(flow=kept).load(len(self._centre)),
@@ -143,7 +142,7 @@ class GargKonemann:
         )
         edges, pairs = (Limits(room.copy(), room) for room in rooms)
         pace = young_pace(self._settings.gap, self.constraints, True) if theory else Pace(0.0, _STEPS_OF_THE_REST, True)
-        whole = kept + round_randomly(paths, flows.flow - kept, edges, pairs, pace, self._rng)
+        whole = kept + round_randomly(listed(flows), flows.flow - kept, edges, pairs, pace, self._rng)
         own = np.split(whole, np.cumsum([len(part.flow) for part in parts])[:-1])
         return sum(self._pool.scatter("offer_instead", [(flow,) for flow in own]))
 
