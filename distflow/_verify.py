@@ -10,7 +10,7 @@ from distflow.model.errors import InputError
 from distflow.model.settings import PROBLEMS
 from distflow.verification.checks import Failure
 
-_FORMS = ("pairs", "commodities", "single", "program")
+_FORMS = ("pairs", "given_paths", "commodities", "single", "program")
 _STATUSES = ("optimal", "feasible", "infeasible", "unbounded", "stopped")
 
 

@@ -51,6 +51,7 @@ class Search(NamedTuple):
     tree: Tree
     length: Floats
     weight: Floats
+    """The lengths of the shortcuts or, without those, of the arcs of `out`."""
     label: Floats
     keys: Floats
     items: Indices
@@ -90,7 +91,7 @@ def new_search(routes: Routes, edges: int) -> Search:
         hierarchy,
         tree,
         length=np.zeros(edges),
-        weight=np.zeros(2 * len(hierarchy.up.edge)),
+        weight=np.zeros(2 * len(hierarchy.up.edge) or len(graph.out.edge)),
         label=label,
         keys=np.zeros(heap),
         items=indices(heap),
@@ -110,6 +111,9 @@ def set_lengths(search: Search, length: Floats) -> None:
     search.state[_BATCH] = -1
     if search.state[_STRIDE] > 1:
         weigh(search.hierarchy, search.out, search.length, search.weight, search.queue)
+    else:
+        for arc in range(len(search.weight)):
+            search.weight[arc] = length[search.out.edge[arc]]
 
 
 @lean
@@ -225,7 +229,7 @@ def _dijkstra(search: Search, source: int, sinks: Indices) -> None:
             continue
         missing -= search.seen[vertex] == wanted
         for arc in range(out.first[vertex], out.first[vertex + 1]):
-            head, further = out.vertex[arc], far + search.length[out.edge[arc]]
+            head, further = out.vertex[arc], far + search.weight[arc]
             if further < label[head]:
                 if label[head] == np.inf:
                     search.reached[reached] = head

@@ -69,7 +69,7 @@ def conduct(
     with open_runtime(settings, notify) as runtime, announcing_compilation(notify), Interrupts(notify) as signals:
         if (solver.method, solver.shape) == ("multipliers", "pairs"):
             model = placed(model, runtime, notify)
-        job = Job(model, settings, runtime, notify, earlier)
+        job = Job(model, settings, runtime, notify, earlier, resumed=bool(before))
         run = solver.starter()(job)
         history = list(before)
 

@@ -55,14 +55,14 @@ class Exchange:
         self._crowd: Floats | float = float(len(pool))
         self._together = self._apart = np.zeros(1)
 
-    def rebalance(self, rows: Lagrangian) -> None:
-        """The balancing between two updates. More shards need more exchanges to agree."""
+    def rebalance(self, rows: Lagrangian, effort: int = 1) -> None:
+        """The balancing between two updates, times `effort`. More shards need more exchanges to agree."""
         shards = len(self.pool)
         if shards == 1:
-            self.descend(rows, SWEEPS)
+            self.descend(rows, SWEEPS * effort)
             return
-        for _ in range(SWEEPS - 1 + (shards - 1).bit_length()):
-            self.descend(rows, 1 if shards <= 4 else 2)
+        for _ in range(effort * (SWEEPS - 1 + (shards - 1).bit_length())):
+            self.descend(rows, 1 if shards <= 4 and effort == 1 else 2)
 
     def descend(self, rows: Lagrangian, sweeps: int) -> None:
         pressure = rows.pressure()

@@ -13,6 +13,7 @@ import numpy as np
 from distflow.blocks.path_shard import Pricing
 from distflow.coordinator.lagrangian import Lagrangian
 from distflow.coordinator.run import Job, Round
+from distflow.coordinator.steering import Boosts
 from distflow.model import certificate
 from distflow.model.arrays import Floats
 from distflow.model.result import relative_gap
@@ -51,6 +52,7 @@ class Goal(ABC):
         """The prices behind `best.bound`."""
         self.best = Round(math.nan, math.nan)
         self.infeasible = False
+        self.boosts = Boosts(len(self.cost))
 
     @abstractmethod
     def prices(self) -> Floats:
@@ -65,7 +67,13 @@ class Goal(ABC):
         """Set the rows' stiffness and limits for the next update of the multipliers."""
 
     def recentre(self) -> None:
-        self.rows.recentre()
+        rows = self.rows
+        rows.recentre()
+        self.boosts.observe((rows.multiplier - rows.previous) / (rows.stiffness * self.capacity))
+
+    def left(self) -> float:
+        """How far the best result so far is from perfect."""
+        return min(relative_gap(self.best.objective, self.best.bound), 1.0) + self.best.overload
 
     def excess(self) -> float:
         """The relative overload that the balancing has yet to remove."""
@@ -89,8 +97,7 @@ class Goal(ABC):
     def _with_ties_broken(self, price: Floats, least_worth: float) -> Floats:
         fill = np.minimum(self.rows.load / self.rows.limit, 1.0)
         tie = self.limited * np.exp(TIE_STEEPNESS * (fill - 1)) / self.capacity
-        gap = min(relative_gap(self.best.objective, self.best.bound), 1.0)
-        return price + tie * (TIE_BREAK * gap * (self._worth(price) or least_worth) / (self._worth(tie) or 1.0))
+        return price + tie * (TIE_BREAK * self.left() * (self._worth(price) or least_worth) / (self._worth(tie) or 1.0))
 
 
 class MinCost(Goal):
@@ -129,7 +136,7 @@ class MinCost(Goal):
 
     def stiffen(self, scale: float) -> None:
         rows = self.rows
-        steepness = COST_STIFFNESS * self.unit + PRICE_STIFFNESS * rows.multiplier
+        steepness = self.boosts.factor * (COST_STIFFNESS * self.unit + PRICE_STIFFNESS * rows.multiplier)
         rows.stiffness = scale * steepness / self.capacity
         # A margin of 1/steepness adds the same pressure to every edge. Cheap edges, which settle last, get
         # the most, and on a cut that must be exactly full it only lifts all the prices together.
@@ -149,6 +156,8 @@ class MinCost(Goal):
 class Concurrent(Goal):
     """The limits are λ·capacity, with λ set at each update so that Σ price·capacity = 1."""
 
+    level = 1.0
+
     def prices(self) -> Floats:
         return self._with_ties_broken(self.rows.steady_price(), 1.0)
 
@@ -164,7 +173,10 @@ class Concurrent(Goal):
     def stiffen(self, scale: float) -> None:
         rows, even = self.rows, 1 / (self.limited.sum() * self.capacity)
         rows.stiffness = (
-            scale * (EVEN_STIFFNESS * even + SHARE_STIFFNESS * rows.multiplier) / (self.capacity * self.level)
+            scale
+            * self.boosts.factor
+            * (EVEN_STIFFNESS * even + SHARE_STIFFNESS * rows.multiplier)
+            / (self.capacity * self.level)
         )
         self.level = max(rows.level(self.weight), self.best.bound)
         rows.limit = self.level * self.capacity
@@ -172,7 +184,7 @@ class Concurrent(Goal):
     def recentre(self) -> None:
         rows = self.rows
         rows.limit = np.where(self.limited, rows.level(self.weight) * self.capacity, 1.0)
-        rows.recentre()
+        super().recentre()
         rows.limit = self.level * self.capacity
 
 
@@ -188,6 +200,8 @@ class MaxFlow(Goal):
 
     def score(self, price: Floats, pricing: Pricing) -> float:
         self._offer_bound(price, pricing.reach)
+        if pricing.reach.surplus == 0 and pricing.reach.stretch == 1 and not self.rows.multiplier.any():
+            self._offer_bound(0 * price, certificate.combined(self.pool.call("reach", 0 * price)))  # No pair gains.
         value = sum(self.pool.call("trim", self.capacity / np.maximum(self.rows.load, self.capacity)))
         if not value <= self.best.objective:
             self._keep(value)
@@ -195,7 +209,10 @@ class MaxFlow(Goal):
 
     def stiffen(self, scale: float) -> None:
         self.rows.stiffness = (
-            scale * (COST_STIFFNESS * self.unit + PRICE_STIFFNESS * self.rows.multiplier) / self.capacity
+            scale
+            * self.boosts.factor
+            * (COST_STIFFNESS * self.unit + PRICE_STIFFNESS * self.rows.multiplier)
+            / self.capacity
         )
 
 

@@ -26,6 +26,8 @@ class Job:
     """Tells the user something. Solvers never print."""
     earlier: Record | None = None
     """A result to start from, perhaps of a slightly different instance."""
+    resumed: bool = False
+    """Whether `earlier` is a checkpoint, and so of this very instance and problem."""
 
     @property
     def shards(self) -> int:

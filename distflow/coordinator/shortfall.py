@@ -95,7 +95,7 @@ class Explained:
         }
         model = Model({name: Table(pa.table(data), name) for name, data in tables.items()}, job.model.origin)
         settings = replace(job.settings, problem=problem, gap=1e-4, overload=0.0, budget=None, paths=False)
-        run = multipliers.start(replace(job, model=model, settings=settings, earlier=None))
+        run = multipliers.start(replace(job, model=model, settings=settings, earlier=None, resumed=False))
         return drive(run, settings, lambda row: "enough" if row.round >= MOST_ROUNDS else None, self._began).conclusion
 
 

@@ -39,6 +39,8 @@ def reuse(job: Job) -> Reused:
         edges.refuse((old < 0) | np.isinf(old), "price", "{} is not a finite number of at least 0")
         price[edge_now[edge_now >= 0]] = old[edge_now >= 0]
         price *= network.limited
+    if job.resumed:  # The paths need no matching, and `hand_back` streams them.
+        return Reused(price, None, stiffness)
     if "paths" in earlier.tables and "demands" in earlier.tables:
         paths = _surviving_paths(job.model, earlier, edge_now)
 

@@ -26,10 +26,10 @@ from distflow.verification.distances import shortest_distances
 from distflow.verification.paths import walk_paths
 
 
-def checks(model: Model, record: Record) -> list[Check]:
+def checks(model: Model, record: Record, audit: "Audit | None" = None) -> list[Check]:
     if objection := misfit(model, "pairs", record.summary["problem"]):
         raise InputError(f"the result is for another kind of instance: {objection}")
-    audit, status = _Audit(model, record), record.summary["status"]
+    audit, status = audit or Audit(model, record), record.summary["status"]
     found = [Check("the tables match the instance", audit.tables)]
     if status in ("infeasible", "unbounded"):
         return [*found, Check(f"the prices prove that the instance is {status}", audit.proof)]
@@ -48,7 +48,7 @@ def checks(model: Model, record: Record) -> list[Check]:
     ]
 
 
-class _Audit:
+class Audit:
     def __init__(self, model: Model, record: Record) -> None:
         self.network, self.demands, self.record = model.network, model.demands, record
         self.problem = record.summary["problem"]

@@ -1,0 +1,67 @@
+"""How the method of multipliers adapts its stiffness and its effort to the course of a run."""
+
+import math
+
+import numpy as np
+
+from distflow.model.arrays import Floats
+
+FIRST_SCALE, SCALES = 0.05, (1e-4, 1e7)
+"""The stiffness starts soft, which lets flow move far, and is steered from there within these limits."""
+
+BALANCE, STEERING, FASTEST_TURN = 3.0, 0.3, 1.6
+"""Stiffness removes overload but slows the fall of regret. Each round it is multiplied by
+(overload / (BALANCE·regret))^STEERING, up to FASTEST_TURN either way."""
+
+REVIEW, MOST_EFFORT = 8, 32
+"""Multipliers circle when the balancing between them is too rough. So the effort doubles if this many
+rounds fail to halve what is left, and halves again if they cut it tenfold."""
+
+PATIENCE = 300
+"""The run gives up after this many rounds, or as many as it has had, without a tenth more progress."""
+
+STUCK, WORST = 0.93, 0.3
+"""A row is stuck if an update leaves this share of its residual, and that is this share of the largest."""
+
+BOOST, MOST_BOOST = 1.5, 1e3
+"""A stuck row's own stiffness grows by this factor per update. Faster growth makes whole networks swing."""
+
+
+class Steering:
+    def __init__(self) -> None:
+        self.scale = FIRST_SCALE
+        self.effort = 1
+        self.has_stalled = False
+        self._round = self._record_round = 0
+        self._reviewed = self._record = math.inf
+
+    def observe(self, overload: float, regret: float, left: float) -> None:
+        """After each round. `left` is the gap plus the overload of the best result so far."""
+        self._round += 1
+        if self._round > 1:
+            turn = (overload / (BALANCE * regret)) ** STEERING if regret > 0 else FASTEST_TURN
+            self.scale = float(np.clip(self.scale * np.clip(turn, 1 / FASTEST_TURN, FASTEST_TURN), *SCALES))
+        if self._round % REVIEW == 0:
+            if left > self._reviewed / 2:
+                self.effort = min(2 * self.effort, MOST_EFFORT)
+            elif left < self._reviewed / 10:
+                self.effort = max(self.effort // 2, 1)
+            self._reviewed = left
+        if left < 0.9 * self._record:
+            self._record, self._record_round = left, self._round
+        self.has_stalled = self._round - self._record_round > max(PATIENCE, self._record_round)
+
+
+class Boosts:
+    """A factor on each row's stiffness, for the few whose price must travel far before any flow responds."""
+
+    def __init__(self, rows: int) -> None:
+        self.factor = np.ones(rows)
+        self._residual = np.zeros(rows)
+
+    def observe(self, residual: Floats) -> None:
+        """After each update, with the relative overload, or slack under a price, that moved each multiplier."""
+        agreement, size = residual * self._residual, np.abs(residual)
+        stuck = (agreement > STUCK * self._residual**2) & (size > WORST * size.max())
+        change = np.where(stuck, BOOST, np.where(agreement > 0, 1.0, 0.5))
+        self.factor, self._residual = np.clip(self.factor * change, 1.0, MOST_BOOST), residual

@@ -1,0 +1,28 @@
+import pytest
+
+import distflow
+from distflow._generate import generate
+
+
+@pytest.mark.parametrize("kind", ["grid", "planar", "wide-area"])
+@pytest.mark.parametrize("nodes", [4, 53])
+def test_instances_are_seeded_and_feasible(kind, nodes):
+    tables = generate(kind, nodes, seed=1)
+    assert tables == generate(kind, nodes, seed=1) != generate(kind, nodes, seed=2)
+    assert len(tables["nodes"]) == nodes
+    instance = distflow.Instance(**tables)
+    result = distflow.solve(instance, "min-cost")
+    assert result.status == "optimal"
+    assert distflow.verify(instance, result)
+
+
+@pytest.mark.parametrize("kind", ["grid", "planar", "wide-area"])
+def test_capacities_bind_and_load_makes_them_short(kind):
+    assert distflow.solve(distflow.Instance(**generate(kind, 100)), "min-cost").rounds > 1
+    assert distflow.solve(distflow.Instance(**generate(kind, 30, load=5)), "min-cost").status == "infeasible"
+
+
+@pytest.mark.parametrize(("nodes", "pairs"), [(3, None), (10**9, None), (10, 91), (10, 0)])
+def test_impossible_sizes_are_refused(nodes, pairs):
+    with pytest.raises(distflow.InputError, match="must be from"):
+        generate("grid", nodes, pairs)
