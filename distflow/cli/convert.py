@@ -19,25 +19,26 @@ if TYPE_CHECKING:
 def convert(out: str, problem: str | None, **options: Any) -> int:
     """Write INSTANCE as a folder of Parquet tables or, if OUT ends in .mps, as a linear program."""
     from distflow.cli.progress import showing_notices
-    from distflow.formats.files import check_writable
+    from distflow.formats.files import writable
     from distflow.formats.folders import check_replaceable
     from distflow.formats.mps import OPENING
+    from distflow.formats.places import Place
 
-    target = Path(out)
-    is_lp = target.suffix.lower() == ".mps"
+    suffix = Path(out).suffix.lower()
+    is_lp = suffix == ".mps"
     if is_lp:
-        check_writable(target, "LP", OPENING)
-    elif target.suffix.lower() in (".csv", ".tsv", ".gz", ".lp", ".json"):
-        raise click.UsageError(f"OUT is a folder for Parquet tables or a file that ends in .mps, not {target.name}")
+        writable(out, "LP", OPENING)
+    elif suffix in (".csv", ".tsv", ".gz", ".lp", ".json"):
+        raise click.UsageError(f"OUT is a folder for Parquet tables or a file that ends in .mps, not in {suffix}")
     else:
-        check_replaceable(target, "instance")
+        check_replaceable(out, "instance")
     with showing_notices():
         instance = take_instance(options)
-    click.echo(f"{out}: {(_write_lp if is_lp else _write_tables)(instance, target, problem)}")
+    click.echo(f"{Place.of(out)}: {(_write_lp if is_lp else _write_tables)(instance, out, problem)}")
     return 0
 
 
-def _write_lp(instance: "Instance", file: Path, problem: str | None) -> str:
+def _write_lp(instance: "Instance", file: str, problem: str | None) -> str:
     from distflow.formats.files import write_file
     from distflow.formats.mps import OPENING, mps_lines
     from distflow.model.formulation import formulate
@@ -51,7 +52,7 @@ def _write_lp(instance: "Instance", file: Path, problem: str | None) -> str:
     return f"{problem}, {len(program.row_names):,} rows, {len(program.column_names):,} columns"
 
 
-def _write_tables(instance: "Instance", folder: Path, problem: str | None) -> str:
+def _write_tables(instance: "Instance", folder: str, problem: str | None) -> str:
     from distflow.formats.stored import write_instance
     from distflow.model.soundness import check_sound
 

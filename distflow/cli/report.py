@@ -12,14 +12,15 @@ def report(result: str, out: str | None) -> int:
     """Write one self-contained HTML page about the RESULT folder."""
     import distflow
     from distflow.formats.files import adopt, write_file
+    from distflow.formats.places import Place
     from distflow.formats.report.page import OPENING, page
 
     record, folder = distflow.read_result(result)._record, Path(result)
     if out is None and not folder.is_dir():
         raise click.UsageError("RESULT is not a folder on this machine, so name the page with --out")
-    file = folder / "report.html" if out is None else Path(out)
-    write_file(file, "report", OPENING, [page(record, result, folder.resolve().name)])
+    file, origin = str(folder / "report.html") if out is None else out, str(Place.of(result))
+    write_file(file, "report", OPENING, [page(record, origin, Path(origin).resolve().name)])
     if out is None:
-        adopt(file)
+        adopt(Path(file))
     click.echo(file)
     return 0

@@ -1,7 +1,6 @@
 """CSV and TSV as people save them: finds the separator and the header, and keeps each row's line."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -18,7 +17,7 @@ from distflow.formats.cells import typed
 from distflow.formats.headers import COLUMNS, candidates, standardize
 from distflow.formats.hints import Hints
 from distflow.formats.od_matrix import matrix_pairs
-from distflow.formats.text import check_line_lengths
+from distflow.formats.text import check_line_lengths, lines_of
 from distflow.model.arrays import Ints
 from distflow.model.errors import InputError
 from distflow.model.table import Table
@@ -44,7 +43,7 @@ def parse_delimited(name: str, text: str, file: Path, hints: Hints) -> Table:
     check_line_lengths(text, file)
     header = _find_header(name, text, hints)
     limits.check(f"{file}, line {header.line}", len(header.cells), limits.COLUMNS, "columns")
-    body = "".join(text.split("\n", header.line)[header.line :])
+    body = "".join(text.split("\n", header.line)[header.line :]).rstrip("\n") + "\n"
     count = body.count("\n")
     limits.check(str(file), count, limits.ROWS, "rows")
     limits.check(str(file), count * len(header.cells), limits.CELLS, "cells")
@@ -100,7 +99,7 @@ def _splits_most(rows: list[_Header]) -> bool:
 
 def _regular_rows(body: str, header: _Header, count: int) -> tuple[list[pa.ChunkedArray], Ints] | None:
     """Arrow's reader is ten times as fast as Python's, and serves when each line is one full row."""
-    if header.separator == " " or ('"' in body and (body.count('"') % 2 or f'{header.separator} "' in body)):
+    if header.separator == " " or ('"' in body and (body.count('"') % 2 or ' "' in body)):
         return None
     names = [str(at) for at in range(len(header.cells))]
     try:
@@ -129,7 +128,7 @@ def _any_rows(body: str, header: _Header, needed: int, file: Path) -> tuple[list
 
 def _rows(body: str, header: _Header, needed: int, file: Path) -> Iterator[tuple[int, list[str]]]:
     width, line = len(header.cells), header.line + 1
-    reader = csv.reader(chain(io.StringIO(body), [_END]), delimiter=header.separator, skipinitialspace=True)
+    reader = csv.reader(chain(lines_of(body), [_END]), delimiter=header.separator, skipinitialspace=True)
     try:
         for cells in reader:
             if cells and cells[-1].endswith(_END):
@@ -137,13 +136,18 @@ def _rows(body: str, header: _Header, needed: int, file: Path) -> Iterator[tuple
                     raise InputError(f"{file}, line {line}: a quote opens here and never closes")
             elif len(cells) == width:
                 yield line, cells
-            elif "".join(cells).strip() and not cells[0].startswith("#"):
+            elif "".join(cells).strip() and not _is_comment(cells):
                 if len(cells) < needed or "".join(cells[width:]).strip():
                     raise InputError(f"{file}, line {line}{_misfit(cells, header)}")
                 yield line, (cells + [""] * width)[:width]
             line = header.line + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{file}, line {line}: a quote never closes, or a cell is too long: {error}") from None
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A name such as `#4` starts no comment."""
+    return cells[0].startswith("# " if len(cells) > 1 else "#")
 
 
 def _misfit(cells: list[str], header: _Header) -> str:

@@ -1,6 +1,5 @@
 """The DIMACS formats for min-cost flow (`p min`) and maximum flow (`p max`)."""
 
-import io
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,7 @@ import pyarrow as pa
 
 from distflow.formats import limits
 from distflow.formats.records import Records, whole
-from distflow.formats.text import check_line_lengths
+from distflow.formats.text import check_line_lengths, lines_of
 from distflow.model.errors import InputError
 from distflow.model.table import Table
 
@@ -50,7 +49,7 @@ def parse_dimacs(text: str, file: Path) -> tuple[dict[str, Table], str]:
 
 
 def _lines(text: str) -> Iterator[tuple[int, str, list[str]]]:
-    for number, line in enumerate(io.StringIO(text), 1):
+    for number, line in enumerate(lines_of(text), 1):
         words = line.split()
         if words and words[0][0] not in "cC":
             yield number, words[0].lower(), words[1:]

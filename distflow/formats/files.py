@@ -8,11 +8,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from distflow.formats.folders import MANIFEST
+from distflow.formats.places import Place, is_uri
 from distflow.model.errors import DistflowError, InputError
 
 
-def check_writable(file: Path, kind: str, opening: str) -> None:
-    """`opening` is how every file of this kind starts."""
+def writable(location: str, kind: str, opening: str) -> Path:
+    """The path, if such a file may be written there. `opening` is how every file of this kind starts."""
+    if is_uri(location):
+        raise InputError(f"{Place.of(location)}: the {kind} can only be written to a file on this machine")
+    file = Path(location)
     try:
         if file.exists() and not (file.is_file() and _starts_with(file, opening.encode())):
             raise InputError(f"{file}: this is not a distflow {kind}, so it is not replaced; choose another name")
@@ -21,11 +25,12 @@ def check_writable(file: Path, kind: str, opening: str) -> None:
             raise InputError(f"{file}: cannot write in {home}")
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}") from None
+    return file
 
 
-def write_file(file: Path, kind: str, opening: str, parts: Iterable[str]) -> None:
+def write_file(location: str, kind: str, opening: str, parts: Iterable[str]) -> None:
     """Write the opening, and then the parts."""
-    check_writable(file, kind, opening)
+    file = writable(location, kind, opening)
     target = file.resolve()
     draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.draft")
     try:

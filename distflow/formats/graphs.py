@@ -11,7 +11,7 @@ from distflow.formats.frames import column_of, frame_table
 from distflow.formats.headers import candidates, standardize
 from distflow.formats.hints import Hints, notify
 from distflow.model.errors import InputError
-from distflow.model.table import Table
+from distflow.model.table import Table, plain_id
 
 _WRITTEN_BACK = ("flow", "utilization", "price")
 
@@ -57,8 +57,8 @@ def graph_demands(demands: Any, hints: Hints) -> Table:
 
 def write_back(graph: Any, edges: pa.Table) -> None:
     links = list(graph.edges(data=True))
-    ends = zip(*(edges[end].cast(pa.string()).to_pylist() for end in ("tail", "head")), strict=True)
-    if [(str(_name(tail)), str(_name(head))) for tail, head, _ in links] != list(ends):
+    ends = zip(*(Table(edges, "edges").ids(end).cast(pa.string()).to_pylist() for end in ("tail", "head")), strict=True)
+    if [(plain_id(str(_name(tail))), plain_id(str(_name(head)))) for tail, head, _ in links] != list(ends):
         raise InputError("the graph does not have the edges that were solved, in the same order")
     for name in _WRITTEN_BACK:
         for link, value in zip(links, edges[name].to_pylist(), strict=True):
@@ -74,7 +74,7 @@ def _names(graph: Any, origin: str) -> dict[Hashable, int | str]:
     names = {node: _name(node) for node in graph}
     seen: dict[str, Hashable] = {}
     for node, name in names.items():
-        if (other := seen.setdefault(str(name), node)) is not node:
+        if (other := seen.setdefault(plain_id(str(name)), node)) is not node:
             raise InputError(f"{origin}: the nodes {other!r} and {node!r} would have the same id; rename one")
     return names
 

@@ -109,6 +109,7 @@ def standardize(name: str, table: Table, hints: Hints) -> Table:
         if spec.required and column not in found:
             listed = ", ".join(header[:40] for header in headers[:20]) or "none"
             remedy = "rename it" if table.origin == name else f"give --column {column}=NAME"
+            remedy += ". A matrix needs the same ids across its top and down its side" * (column == "source")
             table.fail(None, column, f"the column is missing; found {listed}. If one of these is it, {remedy}")
 
     chosen = {positions[0] for positions in found.values()}

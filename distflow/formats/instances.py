@@ -5,6 +5,7 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
 from distflow.formats import dimacs, limits, tntp
@@ -163,4 +164,10 @@ def _joined(own: Table, added: Table) -> Table:
         rows = Ids.of(column).find(pa.chunked_array([ids.values]))
         data = table.data.drop_columns("node").take(pa.array(rows, mask=rows < 0))
         joined |= dict(zip(data.column_names, data.columns, strict=True))
+    if "through" in own and "through" in added:
+        through = np.ones(len(ids), np.bool_)
+        for table, column in zip((own, added), columns, strict=True):
+            stated = table.flags("through", True) == table.flags("through", False)
+            through[ids.find(column)[stated]] = table.flags("through", True)[stated]
+        joined["through"] = pa.array(through)
     return replace(added, data=pa.table(joined), lines=None)

@@ -10,7 +10,7 @@ from distflow.formats.headers import candidates
 from distflow.formats.hints import Hints
 from distflow.model.arrays import Floats, Ints
 from distflow.model.network import repeats
-from distflow.model.table import Table
+from distflow.model.table import Table, plain_id
 
 
 def matrix_pairs(table: Table, hints: Hints, *, point_is_usual: bool = True) -> Table | None:
@@ -25,7 +25,7 @@ def matrix_pairs(table: Table, hints: Hints, *, point_is_usual: bool = True) -> 
     if corner is None:
         return None
     origins, zones = table.ids(corner).cast(pa.string()), [name for name in headers if name != corner]
-    position = {zone: at for at, zone in enumerate(zones)}
+    position = {plain_id(zone): at for at, zone in enumerate(zones)}
     origin = np.array([position.get(name, -1) for name in origins.to_pylist()])
     table.refuse(origin < 0, corner, "the matrix is not square: origin {} has no column")
     table.refuse(repeats(origin), corner, "origin {} has two rows")
@@ -57,4 +57,5 @@ def _labels_rows(table: Table, corner: str) -> bool:
         cells = set(table.data[corner][: 2 * table.data.num_columns].cast(pa.string()).to_pylist())
     except pa.ArrowException:
         return False
-    return 2 * len(cells & set(table.data.column_names)) > table.data.num_columns - 1
+    shared = {plain_id(cell) for cell in cells if cell} & set(map(plain_id, table.data.column_names))
+    return 2 * len(shared) > table.data.num_columns - 1

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 # A spreadsheet that splits on semicolons or tabs starts a new cell after each, quoted or not.
-_FORMULA = r"""(^|[;\t\r\n])([\s"]*[=+\-@＝＋－＠])"""
+_FORMULA = r"""(^|[;\t\r\n])([\pZ"]*[=+\-@＝＋－＠])"""
 _NUMBER = r"^[+-]\d+(\.\d+)?$"
 
 

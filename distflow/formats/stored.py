@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from distflow.formats import limits
-from distflow.formats.folders import replacing
-from distflow.formats.parquet import parts, read_parquet
+from distflow.formats.folders import replacing_anywhere
+from distflow.formats.parquet import parts, read_parquet, write_parquet
+from distflow.formats.places import Location
 from distflow.model.errors import InputError
 from distflow.model.settings import PROBLEMS
 
@@ -17,12 +18,13 @@ FORMAT = 1
 _KEY = b"distflow"
 
 
-def write_instance(tables: Mapping[str, pa.Table], folder: Path, problem: str | None = None) -> None:
+def write_instance(tables: Mapping[str, pa.Table], folder: Location, problem: str | None = None) -> None:
     """Write the folder whole or not at all. `problem` is what to solve when the user names nothing."""
     stamp = {_KEY: json.dumps({"format": FORMAT, "problem": problem})}
-    with replacing(folder, "instance", FORMAT) as draft:
+    seal = "edges.parquet" if "edges" in tables else "matrix.parquet"
+    with replacing_anywhere(folder, "instance", FORMAT, seal) as draft:
         for name, table in tables.items():
-            pq.write_table(table.replace_schema_metadata(stamp), draft / f"{name}.parquet", write_page_checksum=True)
+            write_parquet(table.replace_schema_metadata(stamp), draft / f"{name}.parquet")
 
 
 def read_stored(path: Path) -> tuple[pa.Table, str | None]:

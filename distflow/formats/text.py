@@ -2,9 +2,10 @@
 
 import codecs
 import gzip
+import io
 import re
 import zlib
-from io import BufferedReader
+from collections.abc import Iterator
 from pathlib import Path
 
 from distflow.formats import limits
@@ -53,6 +54,15 @@ def line_at(text: str, offset: int) -> int:
     return text.count("\n", 0, offset) + 1
 
 
+def lines_of(text: str) -> Iterator[str]:
+    """Each line with its newline, a stretch at a time, so that a large text is never copied whole."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + limits.MIB) + 1 or len(text)
+        yield from io.StringIO(text[start:end])
+        start = end
+
+
 def check_line_lengths(text: str, file: Path) -> None:
     """Refuse an endless line, looking at one newline in each stretch."""
     start = 0
@@ -67,7 +77,7 @@ def check_line_lengths(text: str, file: Path) -> None:
 class _Recorder:
     """Keeps what is read through it, so that a pipe can be measured first and unpacked afterwards."""
 
-    def __init__(self, handle: BufferedReader, file: Path, limit: int) -> None:
+    def __init__(self, handle: io.BufferedReader, file: Path, limit: int) -> None:
         self._handle, self._file, self._limit = handle, file, limit
         self.content = bytearray()
 
@@ -81,7 +91,7 @@ class _Recorder:
         raise NotImplementedError
 
 
-def _content(handle: BufferedReader, file: Path, limit: int) -> bytes | bytearray:
+def _content(handle: io.BufferedReader, file: Path, limit: int) -> bytes | bytearray:
     limits.check(str(file), file.stat().st_size, limit, "bytes of text")
     source, start = _Recorder(handle, file, limit), handle.peek(64)
     if not start.startswith(b"\x1f\x8b"):
@@ -121,6 +131,9 @@ def _decode(content: bytes | bytearray, file: Path, hints: Hints) -> str:
             encoding = hints.encoding or (declared[1].decode() if declared else None)
             if encoding is None:
                 line, encoding = content.count(b"\n", 0, error.start) + 1, "windows-1252"
+                if _is_mostly_utf8(content):
+                    cause = "a byte that is not UTF-8, in text that otherwise is; retype it, or give --encoding"
+                    raise InputError(f"{file}, line {line}: {cause}") from None
                 notify(f"{file}, line {line}: not UTF-8, so it is read as Windows-1252; --encoding names another.")
     try:
         return content.decode(encoding)
@@ -129,6 +142,13 @@ def _decode(content: bytes | bytearray, file: Path, hints: Hints) -> str:
         raise InputError(f"{file}, line {line}: not {encoding} text; name the right one with --encoding") from None
     except (LookupError, UnicodeError):
         raise InputError(f"{file}: cannot be read as {encoding}; name the right one with --encoding") from None
+
+
+def _is_mostly_utf8(content: bytes | bytearray) -> bool:
+    """In a code page, hardly any accented letter happens to be valid UTF-8."""
+    text = content.decode("utf-8", errors="replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    return beyond_ascii >= 2 * text.count("\ufffd")
 
 
 def _unmarked_utf16(content: bytes | bytearray) -> str | None:

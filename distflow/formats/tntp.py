@@ -1,6 +1,5 @@
 """TNTP, the format of the Transportation Networks for Research collection: network, trip and node files."""
 
-import io
 import re
 from array import array
 from collections.abc import Iterator
@@ -14,7 +13,7 @@ from distflow.formats import limits
 from distflow.formats.headers import key, standardize
 from distflow.formats.hints import Hints, notify
 from distflow.formats.records import Records, real, whole
-from distflow.formats.text import check_line_lengths
+from distflow.formats.text import check_line_lengths, lines_of
 from distflow.model.errors import InputError
 from distflow.model.table import Table
 
@@ -30,7 +29,7 @@ class _Document:
 
     def __init__(self, text: str, file: Path) -> None:
         check_line_lengths(text, file)
-        self._file, self._lines = file, enumerate(io.StringIO(text), 1)
+        self._file, self._lines = file, enumerate(lines_of(text), 1)
         self._tags: dict[str, tuple[str, str]] = {}
         for number, line in self._lines:
             if tag := _TAG.match(line):
@@ -123,7 +122,7 @@ def parse_nodes(text: str, file: Path) -> Table:
     """Lines of node, x and y, below a header if there is one."""
     check_line_lengths(text, file)
     records = Records(file, ("node", "x", "y"), wholes=("node",))
-    for number, line in enumerate(io.StringIO(text), 1):
+    for number, line in enumerate(lines_of(text), 1):
         words = line.partition("~")[0].replace(";", " ").split()[:3]
         if words and (records or words[0].isdigit()):
             records.add(number, words)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from distflow.model.arrays import Floats, Ints
+from distflow.model.commodities import parse_commodities
 from distflow.model.errors import InputError
 from distflow.model.linear_program import LinearProgram
 from distflow.model.model import Model
 from distflow.model.program import Program, parse_program
-from distflow.model.supplies import parse_supplies
 
 VARIABLES = 20_000_000
 """The limit: each takes some 400 bytes here, and an LP solver gives up long before."""
@@ -58,9 +58,12 @@ def _add_commodity(
     if len(rows := commodity.demands):
         demands = model.demands
         starts[demands.source[rows]] = ends[demands.sink[rows]] = True
-    # Where edges lose flow, a demand is what arrives: its source sends whatever that takes.
-    for sense, own in (("E", ~(starts & lossy)), ("L" if commodity.supply is not None else "G", starts & lossy)):
-        balance[own] = program.add_rows(f"node_{number}_", np.flatnonzero(own), sense, supply[own])
+    # Where edges lose flow, needs are what arrives: a pair's source sends whatever that takes, and a supply is a cap.
+    held = ~(starts & lossy) if len(rows) else np.ones(nodes, np.bool_)
+    side = np.minimum(supply, 0.0) if lossy else supply
+    balance[held] = program.add_rows(f"node_{number}_", np.flatnonzero(held), "E", side[held])
+    offering = np.flatnonzero((supply > 0) & lossy)
+    program.add_entries(balance[offering], program.add_columns("offered_", offering, 0.0, supply[offering]), -1.0)
     if len(rows):
         amount = demands.amount[rows]
         if problem == "max-flow":
@@ -86,24 +89,15 @@ def _add_commodity(
 
 
 def _commodities(model: Model) -> Iterator[_Commodity]:
-    if "commodity_edges" in model.tables:
-        model.table("commodity_edges").fail(None, None, "this table cannot be written as MPS")
-    network = model.network
-    unlimited = np.full(len(network.cost), np.inf)
-    groups: list[Ints] = []
-    if "demands" in model.tables and len(model.demands):
-        order = np.argsort(model.demands.source, kind="stable")
-        groups = np.split(order, np.flatnonzero(np.diff(model.demands.source[order])) + 1)
-    supplies = parse_supplies(model.table("supplies"), network) if "supplies" in model.tables else None
-    size = (len(groups) + len(supplies or ())) * (len(unlimited) + int(network.undirected.sum()))
+    network, blocks = model.network, parse_commodities(model)
+    size = len(blocks) * (len(network.cost) + int(network.undirected.sum()))
     if size > VARIABLES:
         raise InputError(f"{model.origin}: the LP's {size:,} variables are past the limit of {VARIABLES:,}")
-    for rows in groups:
-        yield _Commodity(rows, None, network.cost, unlimited)
-    for at in range(len(supplies or ())):
-        yield _Commodity(np.zeros(0, int), supplies.at_nodes(at, len(network.nodes)), network.cost, unlimited)
-    if not groups and supplies is None:
-        yield _Commodity(np.zeros(0, int), None, network.cost, unlimited)
+    for block in range(len(blocks)):
+        supply = blocks.supply(block) if block >= blocks.pair_blocks else None
+        yield _Commodity(blocks.rows(block), supply, *blocks.terms(block))
+    if not len(blocks):  # A circulation.
+        yield _Commodity(np.zeros(0, int), None, network.cost, np.full(len(network.cost), np.inf))
 
 
 def _program(given: Program) -> LinearProgram:

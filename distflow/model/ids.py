@@ -11,6 +11,8 @@ import pyarrow.compute as pc
 from distflow.model.arrays import Ints
 from distflow.model.table import Table
 
+_MANY = 100_000
+"""Above this many small whole numbers, a table of them all is far quicker than hashing."""
 _SEARCHED = 20_000
 """How many ids a suggestion is sought among. More would delay the error."""
 
@@ -37,6 +39,12 @@ class Ids:
     def find(self, column: pa.ChunkedArray) -> Ints:
         """The index of each id, or -1."""
         known = self.values
+        if column.type == known.type == pa.int64() and len(column) > _MANY and len(known) and not column.null_count:
+            ids, asked = known.to_numpy(), column.to_numpy()
+            if min(ids.min(), asked.min()) >= 0 and (top := max(ids.max(), asked.max())) < 2 * len(asked):
+                place = np.full(top + 1, -1, np.int32)
+                place[ids] = np.arange(len(ids))
+                return place[asked]
         if column.type != known.type:
             column, known = column.cast(pa.string()), known.cast(pa.string())
         return np.array(pc.index_in(column, value_set=known).fill_null(-1).to_numpy(), dtype=np.int32)

@@ -1,11 +1,11 @@
 """Checks every table of an instance, without solving it."""
 
+from distflow.model.commodities import parse_commodities
 from distflow.model.coordinates import coordinate_tables
 from distflow.model.errors import InputError
 from distflow.model.model import Model
 from distflow.model.program import parse_program
 from distflow.model.shapes import Shape, implied_problem, misfit
-from distflow.model.supplies import parse_supplies
 
 _SHAPES: dict[str, tuple[Shape, ...]] = {
     "min-cost": ("commodities", "lossy"),
@@ -24,9 +24,6 @@ def check_sound(model: Model, problem: str | None) -> None:
     if "matrix" in model.tables:
         parse_program(model, problem or implied_problem(model))
         return
-    network = model.network
+    _ = model.network
     coordinate_tables(model)
-    if "demands" in model.tables:
-        _ = model.demands
-    if "supplies" in model.tables:
-        parse_supplies(model.table("supplies"), network)
+    parse_commodities(model)

@@ -1,5 +1,6 @@
 """An input table that knows where it came from, so that every complaint names file, row and column."""
 
+import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -101,10 +102,10 @@ class Table:
         column = self.column(name)
         self._refuse_empty(column, name)
         if _is_text(column.type) or len(column) == 0:
-            return column.cast(pa.string())
+            return _same_looking(column.cast(pa.string()))
         if pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type):
             with suppress(pa.ArrowInvalid):  # Older writers of Parquet leave text unmarked.
-                return column.cast(pa.string())
+                return _same_looking(column.cast(pa.string()))
         if not _is_number(column.type):
             self.fail(None, name, f"ids must be integers or text, found {column.type}")
         if not pa.types.is_integer(column.type):
@@ -138,6 +139,18 @@ class Table:
         valid = pc.match_substring_regex(text, number, ignore_case=True).fill_null(True)
         self.refuse(~valid.to_numpy(), name, "{} is not a number")
         return text.cast(pa.float64())
+
+
+def plain_id(text: str) -> str:
+    """One spelling for what no reader can tell apart: composed and decomposed accents, and no-break spaces."""
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ")
+
+
+def _same_looking(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pc.all(pc.string_is_ascii(column), min_count=0).as_py():
+        return column
+    names = pc.unique(column)
+    return pa.chunked_array([[*map(plain_id, names.to_pylist())]], pa.string()).take(pc.index_in(column, names))
 
 
 def _shown(cell: pa.Scalar) -> str:

@@ -1,7 +1,6 @@
 import sys
 from typing import NamedTuple
 
-import pandas  # noqa: F401  (before `main`, which keeps it out of a process that lacks it)
 import pytest
 
 from distflow.cli.main import main

@@ -122,3 +122,11 @@ def test_origin_destination_matrix(seed, save):
     body = [(a, *(cells.get((a, b), ["", 0][seed % 3 % 2]) for b in names)) for a in reversed(names)]
     matrix = save("od.csv", as_saved(rng, [("", *names), ("From/To", *names), ("origin", *names)], body))
     assert set(demand_rows(parsed(save("e.csv", delimited(HEADERS[0], edges)), matrix))) == set(demands)
+
+
+@pytest.mark.parametrize(
+    "demands", ["from,to,demand\nZu\u0308rich,a\u00a0b,2\n", ",Zu\u0308rich,a b\nZürich,,2\na\u00a0b,,\n"]
+)
+def test_ids_that_look_alike_are_one(demands, save):
+    model = parsed(save("e.csv", "from,to,cap\nZürich,a b,1\n"), save("d.csv", demands))._model
+    assert (model.demands.source.tolist(), model.demands.sink.tolist()) == ([0], [1])

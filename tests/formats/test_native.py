@@ -35,6 +35,8 @@ def test_tntp_as_it_is_found(save):
     assert demand_rows(instance) == [(1, 2, 3.5)]
     nodes = [(1, False, 0.5), (2, False, None), (7000, True, 3), (9, None, 5)]
     assert rows(instance, "nodes", "node", "through", "x") == nodes
+    opened = parsed(net, nodes=save("nodes.csv", "node,through\n2,yes\n"))
+    assert rows(opened, "nodes", "node", "through") == [(1, False), (2, True), (7000, True)]
     assert rows(parsed(net, column={"cost": "length"}), "edges", "cost") == [(4,), (6,), (8,)]
 
 
