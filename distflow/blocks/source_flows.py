@@ -24,7 +24,7 @@ from distflow.model.graph import Indices, Pairs
 
 _TRACE = 1e-280
 """Added along a tree before a flow is split, so that some path leads to a sink whose flow was lost in rounding."""
-_UNITS = 2.0**50
+_UNITS = 2.0**52
 """No flow is longer than this many units of the piecewise-linear form, so that whole units add exactly."""
 
 

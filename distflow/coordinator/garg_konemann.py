@@ -33,17 +33,18 @@ PHASES_PER_ROUND = 32
 """A round's certificate costs about as much as four phases."""
 FIRST_STEP = 1.0
 """The first epoch's ε: how far one increment may raise a weight, and a path be from the shortest."""
-REFINEMENT = 2**-0.5
+REFINEMENT = 0.52
 """The factor on ε from one epoch to the next, which is twice as long. Smaller is less noisy, and slower to adapt."""
 FLOOR = 0.01
 """Times ε, the share of all weight that a new epoch spreads evenly, so that a forgotten edge soon counts again."""
 WHOLE_RATE = 4.0
-"""Over ε, how many powers of e a weight rises as a whole flow fills its edge. More spreads flow, at less value."""
+"""Over √ε, how many powers of e a weight rises as a whole flow fills its edge. More trusts the epoch less."""
 WHOLE_FLOOR = 0.1
 """As `FLOOR`, for a whole flow, which can take nothing back."""
 PATIENCE = 3
 """Tries at a whole flow that may fail in a row, once its gap is known to be mostly its own."""
 _STEPS_OF_THE_REST = 100.0
+"""c̃ for the room that a flow's whole parts leave. Little value rides on it, so few draws will do."""
 
 
 def start(job: Job) -> Run:
@@ -125,7 +126,8 @@ class GargKonemann:
 
     def _whole(self, epsilon: float) -> Iterator[Round]:
         """The derandomised algorithm, on past the first full edge until no path has room."""
-        pace = Pace(rate=WHOLE_RATE / epsilon, steps=WHOLE_RATE / epsilon**2, whole=True)
+        rate = WHOLE_RATE / math.sqrt(epsilon)
+        pace = Pace(rate, steps=rate / epsilon, whole=True)
         growth = self._growth(pace, WHOLE_FLOOR * epsilon * self._bound / self.constraints, bounded=True)
         while all(growth.phase(epsilon) for _ in range(PHASES_PER_ROUND)):
             yield self._keep(growth.offer())
