@@ -18,7 +18,7 @@ def checks(model: Model, record: Record) -> list[Check]:
     *others, last = pairs.checks(model, record, audit)
     found = [Check("each allowed path joins its pair", audit.allowed), *others]
     if "paths" in record.tables:
-        found.append(Check("the flow keeps to the allowed paths", audit.confined))
+        found.insert(3, Check("the flow keeps to the allowed paths", audit.confined))
     return [*found, Check(f"{last.name}, over the allowed paths only", last.run)]
 
 

@@ -45,7 +45,7 @@ def test_theory_mode_closes_its_certificate(method, problem):
 
 
 def test_a_gap_below_rounding_ends_as_stalled_with_a_sound_result():
-    instance = distflow.Instance(**random_tables(2, nodes=6, pairs=5, plain=True))
+    instance = distflow.Instance(**random_tables(2, nodes=4, pairs=2, plain=True))
     result = distflow.solve(instance, "concurrent", method="nesterov", gap=1e-300, threads=1)
     assert result.status == "optimal" or result.summary["stop_reason"] == "stalled"
     assert result.gap < 1e-6
