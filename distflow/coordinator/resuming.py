@@ -10,8 +10,9 @@ from distflow.coordinator.driver import Progress
 from distflow.formats.checkpoints import Checkpoints
 from distflow.formats.fingerprint import fingerprint
 from distflow.formats.places import Location, cause_of
+from distflow.formats.results import Elsewhere
 from distflow.model.model import Model
-from distflow.model.result import Record, Tables
+from distflow.model.result import Record
 from distflow.model.settings import Settings
 
 FIRST_SECONDS = 2.0
@@ -54,10 +55,9 @@ class Resumption:
             return record
         self._notify(f"The best result so far is that of round {best.summary['rounds']:,}, from the checkpoint.")
         summary = best.summary | {name: record.summary[name] for name in _OF_THIS_RUN}
-        tables: Any = best.tables
-        tables["history"] = record.tables["history"]
-        assert isinstance(tables, Tables)
-        return Record(summary, tables)
+        assert isinstance(best.tables, Elsewhere)
+        best.tables["history"] = record.tables["history"]
+        return Record(summary, best.tables)
 
     def _save(self, record: Record) -> None:
         missing = shortfall(record.summary, self._settings)

@@ -19,7 +19,7 @@ from distflow.model.result import Record
 FORMAT = 1
 INDEX = "checkpoint.json"
 _STATE = re.compile(r"state-(\d{6,12})")
-_OURS = re.compile(rf"{_STATE.pattern}|checkpoint\.json|\.checkpoint\.json\.\w+\.draft|lost\+found")
+_OURS = re.compile(rf"{_STATE.pattern}|checkpoint\.json|\.+checkpoint\.json\..+\.draft|lost\+found")
 
 
 class Checkpoints:
@@ -31,6 +31,9 @@ class Checkpoints:
         self._index["files"] = {}
         try:
             self._open()
+            trial = self.folder / f".{INDEX}.trial.draft"
+            trial.write_bytes(b"")
+            trial.remove()
         except OSError as error:
             raise InputError(f"{self.folder}: cannot hold a checkpoint: {cause_of(error)}") from None
 

@@ -39,7 +39,7 @@ class Place:
             return location
         if not is_uri(location):
             return cls(str(Path(location).absolute()), str(location))
-        return cls(str(location), re.sub(r"(?<=://).*@", "", str(location).partition("?")[0]))
+        return cls(str(location), re.sub(r"(?<=://).*@", "", str(location)).partition("?")[0])
 
     def __truediv__(self, name: str) -> "Place":
         return Place(self.root, self.shown, f"{self.below}/{name}")

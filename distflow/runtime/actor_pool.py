@@ -5,6 +5,7 @@ is lost comes back to the bit when the journal is replayed on another worker. Th
 shard has taken, and a worker that fails is never asked again, so no step is applied twice.
 """
 
+import math
 import pickle
 import time
 from collections.abc import Callable, Sequence
@@ -31,7 +32,8 @@ class Staff(Protocol):
     """What a pool needs of its runtime."""
 
     threads: int
-    notify: Callable[[str], None]
+
+    def say_once(self, notice: str) -> None: ...
 
     def active(self) -> list[Worker]:
         """The workers that are left, after making up for any losses. Never none."""
@@ -56,7 +58,7 @@ class ActorPool:
         self._spool = Spool()
         self._record(_Step("build", "", self._by_owner(builders)))
         self._snapshot_due = time.monotonic() + SNAPSHOT_SECONDS
-        self._snapshot_size = self._spool.size
+        self._snapshot_size: float = self._spool.size
 
     def __len__(self) -> int:
         return len(self._owner)
@@ -130,7 +132,7 @@ class ActorPool:
         failures: list[Any] = []
         for worker, shards in asked.items():
             try:
-                reply, size = worker.await_reply(self._staff.notify)
+                reply, size = worker.await_reply(self._staff.say_once)
                 if into is not None and not replayed and not reply.failed:
                     found = [into.keep(worker.wire.chunks(size))] * len(shards)
                 else:
@@ -156,7 +158,14 @@ class ActorPool:
         if began < self._snapshot_due and self._spool.size - self._snapshot_size < JOURNAL_BYTES:
             return
         spool = Spool()
-        bodies = self._once(_Step("snapshot", "", [b""] * len(self)), spool)
+        try:
+            bodies = self._once(_Step("snapshot", "", [b""] * len(self)), spool)
+        except Exception as error:  # A user's block that cannot be pickled once it has run, or no memory for the copy.
+            self._staff.say_once(
+                f"No snapshot of the shards ({error!r}), so a loss will be replayed from further back."
+            )
+            self._snapshot_due = self._snapshot_size = math.inf
+            return
         self._journal, self._spool, self._snapshot_size = [_Step("restore", "", bodies)], spool, spool.size
         owners = rebalanced(self._owner, self._work, self._staff.active(), self._staff.threads)
         self._taken = [int(new is old) for new, old in zip(owners, self._owner, strict=True)]

@@ -25,6 +25,7 @@ class Actors:
         self.cores = self.workers * threads
         self.losses = 0
         self.failure: str | None = None
+        self._said: set[str] = set()
         self._numbers = itertools.count()
 
     def __enter__(self) -> "Actors":
@@ -36,6 +37,11 @@ class Actors:
 
     def pool(self, builders: Sequence[Builder]) -> ActorPool:
         return ActorPool(self, next(self._numbers), builders)
+
+    def say_once(self, notice: str) -> None:
+        if notice not in self._said:
+            self._said.add(notice)
+            self.notify(notice)
 
     def active(self) -> list[Worker]:
         if lost := [worker for worker in self._workers if worker.lost]:

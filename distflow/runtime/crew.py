@@ -15,7 +15,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -62,8 +61,7 @@ class Worker:
             reply, size = self.wire.receive_head()
             if reply.notice is None:
                 return reply, size
-            if self.number <= 0:  # They all say the same.
-                notify(reply.notice)
+            notify(reply.notice)
 
 
 class Crew:
@@ -74,6 +72,7 @@ class Crew:
         self._name = "the private Ray" if address is None else f"the Ray cluster at {without_credentials(address)}"
         self._seconds = _LOADING_SECONDS if address is None else start_seconds()
         self._wires: list[Wire] = []
+        self._walled = self._relaying = False
 
     def __enter__(self) -> "Crew":
         self._deadline = time.monotonic() + self._seconds
@@ -149,17 +148,23 @@ class Crew:
         workers = []
         started = self._ask(seconds + _LOADING_SECONDS, "start", count, threads, seconds, partly)
         for number, host, pid, door in started:
-            wire = None
-            if door is not None:
-                with suppress(Hangup):
-                    wire = dial(*door)
-            if wire is None:
-                if number == 0:
-                    self._notify("No direct connection to the workers: exchanges go through Ray, which is slower.")
-                wire = dial(*self._ask(START_SECONDS, "relay", number))
-            self._wires.append(wire)
-            workers.append(Worker(number, host, pid, wire))
+            self._wires.append(self._reach(number, door))
+            workers.append(Worker(number, host, pid, self._wires[-1]))
         return workers
+
+    def _reach(self, number: int, door: tuple[str, int, bytes] | None) -> Wire:
+        if door is not None and not self._walled:
+            try:
+                return dial(*door)
+            except Hangup as error:
+                self._walled = isinstance(error.__cause__, TimeoutError)  # Then do not wait again for every worker.
+        if not self._relaying:
+            self._relaying = True
+            self._notify("No direct connection to a worker: its exchanges go through Ray, which is slower.")
+        try:
+            return dial(*self._ask(START_SECONDS, "relay", number))
+        except Hangup:
+            raise DistflowError(f"{self._name}: {self._last_words()}") from None
 
     def _ask(self, seconds: float, *request: Any) -> Any:
         try:

@@ -4,11 +4,12 @@ Ray's object store would hand arrays over read-only, which Numba compiles anew. 
 """
 
 import io
+import marshal
 import site
 import sys
 import sysconfig
 from functools import cache
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any
 
 import cloudpickle
@@ -30,6 +31,8 @@ class _Pickler(cloudpickle.Pickler):
     registered: tuple[Any, ...] = ()
 
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):  # Cloudpickle would drop the file's name, which tracebacks need.
+            return marshal.loads, (marshal.dumps(value),)
         if isinstance(value, type | FunctionType) and _is_users(value.__module__):
             module = sys.modules.get(value.__module__)
             if module is not None and module.__name__ not in cloudpickle.list_registry_pickle_by_value():

@@ -23,6 +23,8 @@ from distflow.runtime.wire import Hangup, Wire, admit, listen
 Door = tuple[str, int, bytes]
 """Where a worker listens, and the secret that lets the solve in."""
 
+_DEATHS = (ray.exceptions.RayActorError, ray.exceptions.NodeDiedError, ray.exceptions.OutOfMemoryError)
+_ATTEMPTS = 5
 _DOOR_SECONDS = 600.0
 _STORE_BYTES = 100 << 20
 """For a private Ray, whose object store carries nothing but the package."""
@@ -82,25 +84,43 @@ class Driver:
         return int(fit), sum(cpus), len(cpus)
 
     def start(self, count: int, threads: int, seconds: float, partly: bool) -> list[tuple[int, str, int, Door | None]]:
-        """Actors that find no room in time are withdrawn, and then so are the others unless `partly`."""
-        kind = ray.remote(num_cpus=threads, max_concurrency=2, scheduling_strategy="SPREAD")(ShardWorker)
-        actors = [kind.remote() for _ in range(count)]
-        nodes = [actor.node.remote() for actor in actors]
-        ready, late = ray.wait(nodes, num_returns=count, timeout=max(seconds, 0))
-        folders, loading = session_folders(), {}
-        for actor, node in zip(actors, nodes, strict=True):
-            if node in ready and (partly or not late):
-                store = str(folders[ray.get(node)] / "runtime_resources")
-                loading[actor] = actor.load.remote(self._package, store, self._home, threads)
-            else:
-                ray.kill(actor)
+        """An actor that dies as it starts is tried again. Unless `partly`, it is all of them in time, or none."""
+        deadline, loaded = time.monotonic() + seconds, dict[Any, Any]()
+        for _ in range(_ATTEMPTS):
+            placed, late = self._place(count - len(loaded), threads, deadline)
+            loading = {actor: actor.load.remote(self._package, store, self._home, threads) for actor, store in placed}
+            for actor, answer in loading.items():
+                with suppress(*_DEATHS):
+                    loaded[actor] = ray.get(answer)
+            if late or len(loaded) == count:
+                break
+        else:
+            if not partly:
+                raise RuntimeError("workers keep dying as they start; Ray's logs on their nodes may say why")
         started = []
-        for actor, loaded in loading.items():
-            host, pid, door = ray.get(loaded)
+        for actor, (host, pid, door) in loaded.items():
+            if len(loaded) < count and not partly:
+                ray.kill(actor)
+                continue
             started.append((len(self._actors), host, pid, door if self._direct else None))
             self._actors.append(actor)
             self._serving.append(actor.serve.remote())
         return started
+
+    def _place(self, count: int, threads: int, deadline: float) -> tuple[list[tuple[Any, str]], bool]:
+        """New actors, each with a folder of Ray's on its node; and whether any was withdrawn for want of room."""
+        kind = ray.remote(num_cpus=threads, max_concurrency=2, scheduling_strategy="SPREAD")(ShardWorker)
+        actors = {actor.node.remote(): actor for actor in (kind.remote() for _ in range(count))}
+        _, late = ray.wait(list(actors), num_returns=count, timeout=max(deadline - time.monotonic(), 0))
+        folders = {node["NodeID"]: Path(node["RayletSocketName"]).parents[1] for node in ray.nodes()}
+        placed = []
+        for node, actor in actors.items():
+            if node in late:
+                ray.kill(actor)
+                continue
+            with suppress(*_DEATHS):
+                placed.append((actor, str(folders[ray.get(node)] / "runtime_resources")))
+        return placed, bool(late)
 
     def relay(self, number: int) -> Door:
         """A door on this machine, behind which each request becomes a Ray call."""
@@ -139,11 +159,6 @@ class Driver:
             for actor in self._actors:
                 ray.kill(actor)
             ray.shutdown()
-
-
-def session_folders() -> dict[str, Path]:
-    """Where Ray keeps its files on each node."""
-    return {node["NodeID"]: Path(node["RayletSocketName"]).parents[1] for node in ray.nodes()}
 
 
 def kill_descendants() -> None:
