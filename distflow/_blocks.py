@@ -100,7 +100,9 @@ def solve_blocks(
     with open_runtime(settings, _notify) as runtime, announcing_compilation(_notify), Interrupts(_notify) as signals:
 
         def watch(figures: Progress) -> str | None:
-            return "callback" if callback is not None and callback(figures) else signals.reason
+            if callback is not None and callback(figures):
+                return "callback"
+            return signals.reason or (runtime.failure and "workers-lost")
 
         ending = drive(user_blocks.start(members, limits, settings, runtime), settings, watch, began)
     return _result(problem, settings, limits, ending)

@@ -151,7 +151,9 @@ def test_a_row_that_no_block_covers_gives_zero(method):
 @pytest.mark.parametrize("method", ["auto", "potential"])
 def test_no_overload_gives_both_bounds(method):
     limit = np.array([10, 10, 10, np.inf])
-    result = distflow.solve_blocks(paid_jobs(0), "min-cost", at_most=limit, method=method, gap=1e-2, overload=0, threads=1)
+    result = distflow.solve_blocks(
+        paid_jobs(0), "min-cost", at_most=limit, method=method, gap=1e-2, overload=0, threads=1
+    )
     assert result.lower_bound <= result.upper_bound == result.objective <= result.lower_bound / 0.99
     assert (result.use.sum(axis=0) <= limit * (1 + 1e-9)).all()
 

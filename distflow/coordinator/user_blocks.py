@@ -1,6 +1,7 @@
 """Users' blocks under the coordinators that the built-in blocks use. Nothing here takes a step of any method."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import pairwise
@@ -22,7 +23,7 @@ PROBLEMS = {"min-max": "concurrent", "max-min": "max-flow", "min-cost": "min-cos
 """With the flow problem that stops by the same rule."""
 
 
-class BlockRun:
+class BlockRun(ABC):
     """The conclusion's extras are the blocks' `answers` and the rows' `price`."""
 
     pool: Pool
@@ -30,19 +31,28 @@ class BlockRun:
     def __init__(self, limits: Limits, settings: Settings) -> None:
         self.limits, self.settings = limits, settings
         self.costly, self.sense = settings.problem == "min-cost", -1.0 if settings.maximizes else 1.0
+        self._barren: Floats | None = None
 
-    def rounds(self) -> Iterator[Round]:
-        raise NotImplementedError
+    @abstractmethod
+    def method_rounds(self) -> Iterator[Round]: ...
 
+    @abstractmethod
     def proof(self) -> tuple[Floats, bool]:
         """The best prices on the limits' entries, and whether they are to refute the limits."""
-        raise NotImplementedError
+
+    def rounds(self) -> Iterator[Round]:
+        """Exponential prices are never 0, so they alone could not prove that some row cannot be covered at all."""
+        for figures in self.method_rounds():
+            if self.settings.maximizes and figures.objective == 0:
+                price = 1.0 * (self._gathered()[1] == 0)
+                if price.any() and sum(self.pool.call("minimum", price, 0.0)) == 0:
+                    self._barren = price
+            yield figures if self._barren is None else Round(0.0, 0.0)
 
     def conclude(self) -> Conclusion:
         """Every figure afresh, from the blocks' solutions and their best points at the prices."""
-        limits, size, (price, refutes) = self.limits, np.abs(self.limits.limit), self.proof()
-        answers: list[Answer] = [answer for part in self.pool.call("answers") for answer in part]
-        load = limits.load(total(answer.use for answer in answers))
+        limits, size, (answers, load) = self.limits, np.abs(self.limits.limit), self._gathered()
+        price, refutes = self.proof() if self._barren is None else (self._barren, False)
         price = np.maximum(limits.load(limits.row_price(price)), 0)  # A row with both limits has one price.
         if not self.costly:
             price = price / inner(price, size)
@@ -54,6 +64,10 @@ class BlockRun:
         if refutes:
             return conclusion(math.nan, math.nan, overload, "infeasible" if bound > 0 else None)
         return conclusion(sum(answer.cost for answer in answers), bound, overload)
+
+    def _gathered(self) -> tuple[list[Answer], Floats]:
+        answers = [answer for part in self.pool.call("answers") for answer in part]
+        return answers, self.limits.load(total(answer.use for answer in answers))
 
 
 def start(blocks: Sequence[Block], limits: Limits, settings: Settings, runtime: Runtime) -> BlockRun:
@@ -81,7 +95,7 @@ class _Mixing(BlockRun):
             self.method = potential.MinMax(rows, settings)
         self.method.begin()
 
-    def rounds(self) -> Iterator[Round]:
+    def method_rounds(self) -> Iterator[Round]:
         for objective, bound, overload in self.method.rounds():
             yield Round(self.sense * objective, self.sense * bound, overload)
 
@@ -103,7 +117,7 @@ class _Stepping(BlockRun):
         else:
             self.goal = nesterov_goals.Extreme(self.pool, size, covering=settings.maximizes)
 
-    def rounds(self) -> Iterator[Round]:
+    def method_rounds(self) -> Iterator[Round]:
         return nesterov.Search(nesterov.Blocks(self.pool, linear=False), self.goal).rounds()
 
     def proof(self) -> tuple[Floats, bool]:

@@ -95,7 +95,9 @@ def test_units_do_not_matter(unit):
         pytest.param("covering", [[1, 1]], {"at_least": [3]}, {"cost": [0, 2], "upper": [1, 9]}, 4, id="free column"),
         pytest.param("covering", [[1, 1]], {"at_least": [3]}, {"cost": [0, 2]}, 0, id="all free"),
         pytest.param("covering", [[1], [0]], {"at_least": [0, 0]}, {"cost": [1]}, 0, id="no need"),
-        pytest.param("covering", [[0.1] * 10], {"at_least": [1]}, {"cost": [1] * 10, "upper": [1] * 10}, 10, id="tight"),
+        pytest.param(
+            "covering", [[0.1] * 10], {"at_least": [1]}, {"cost": [1] * 10, "upper": [1] * 10}, 10, id="tight"
+        ),
         pytest.param("mixed", [[2]], {"at_least": [3], "at_most": [4]}, None, 0.75, id="both on one row"),
         pytest.param("mixed", [[1, 1], [1, 0]], {"at_least": [1, 0], "at_most": [None, 1]}, None, 0, id="way round"),
         pytest.param(
