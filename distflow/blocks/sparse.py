@@ -21,8 +21,10 @@ class Sparse(NamedTuple):
 
 def sparse_of(matrix: csc_array) -> Sparse:
     """Arrays that arrive read-only are copied, as they would be another type to Numba."""
-    row = np.require(matrix.indices, np.int32, "CW").view(np.uint32)
-    return Sparse(matrix.indptr.astype(np.uint64), row, np.require(matrix.data, np.float64, "CW"), int(matrix.shape[0]))
+    row = np.require(matrix.indices, np.int32, ["C", "W"]).view(np.uint32)
+    return Sparse(
+        matrix.indptr.astype(np.uint64), row, np.require(matrix.data, np.float64, ["C", "W"]), int(matrix.shape[0])
+    )
 
 
 def activity(matrix: Sparse, x: Floats) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from distflow.blocks.block_shard import BlockShard
+from distflow.blocks.block_shard import BlockShard, Usage
 from distflow.blocks.columns import Offers
 from distflow.blocks.proximal import Point, ProximalShard
 from distflow.blocks.user_block import Answer, Block, Guarded
@@ -28,9 +28,12 @@ class Members:
         row_price = self.limits.row_price(price)
         return [guard.best(row_price, cost_weight) for guard in self.guards[which]]
 
-    def least(self, price: Floats, cost_weight: float) -> float:
+    def respond(self, price: Floats, cost_weight: float) -> Usage:
+        """The blocks' best points, added up."""
         answers = self.best(price, cost_weight)
-        return sum(cost_weight * each.cost + float((price * self.limits.load(each.use)).sum()) for each in answers)
+        return Usage(
+            self.limits.load(np.sum([each.use for each in answers], axis=0)), sum(each.cost for each in answers)
+        )
 
 
 class MixingShard(BlockShard):
@@ -51,8 +54,8 @@ class MixingShard(BlockShard):
         first, cost = np.cumsum([0, *map(len, places)]), np.array([answer.cost for answer in answers])
         return Offers(np.arange(begin, end), cost, first, np.concatenate(places), np.concatenate(values))
 
-    def minimum(self, price: Floats, cost_weight: float) -> float:
-        return self._members.least(price, cost_weight)
+    def respond(self, price: Floats, cost_weight: float) -> Usage:
+        return self._members.respond(price, cost_weight)
 
     def answers(self) -> list[Answer]:
         found = []
@@ -88,7 +91,8 @@ class SteppingShard(ProximalShard):
 
     def least(self, price: Floats) -> float:
         price, cost_weight = self._parted(price)
-        return self.minimum(self._flip * price, cost_weight) + float((price * self._shift).sum())
+        load, cost = self.respond(self._flip * price, cost_weight)
+        return float((price * (self._flip * load + self._shift)).sum()) + cost_weight * cost
 
     def mix(self, y: Point, z: Point, share: float) -> Point:
         """Use need not be linear. A step at no prices stays where it is, and tells the use there."""
@@ -98,8 +102,8 @@ class SteppingShard(ProximalShard):
             self._mixed = y, z, share, self.step(y.x + share * (z.x - y.x), np.zeros(len(y.use)), y)
         return self._mixed[3]
 
-    def minimum(self, price: Floats, cost_weight: float) -> float:
-        return self._members.least(price, cost_weight)
+    def respond(self, price: Floats, cost_weight: float) -> Usage:
+        return self._members.respond(price, cost_weight)
 
     def answers(self) -> list[Answer]:
         return list(self.best.hint)

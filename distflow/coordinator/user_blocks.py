@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from distflow.blocks.user_block import Answer, Block
+from distflow.blocks.user_block import Block
 from distflow.blocks.user_shards import MixingShard, SteppingShard
 from distflow.coordinator import nesterov, nesterov_goals, potential
 from distflow.coordinator.blocks import SharedRows, inner
@@ -41,22 +41,21 @@ class BlockRun(ABC):
         """The best prices on the limits' entries, and whether they are to refute the limits."""
 
     def rounds(self) -> Iterator[Round]:
-        """Exponential prices are never 0, so they alone could not prove that some row cannot be covered at all."""
-        for figures in self.method_rounds():
-            if self.settings.maximizes and figures.objective == 0:
-                price = 1.0 * (self._gathered()[1] == 0)
-                if price.any() and sum(self.pool.call("minimum", price, 0.0)) == 0:
-                    self._barren = price
-            yield figures if self._barren is None else Round(0.0, 0.0)
+        if self.settings.maximizes and (barren := self._barren_rows()).any():
+            self._barren = barren
+            return iter([Round(0.0, 0.0)])
+        return self.method_rounds()
 
     def conclude(self) -> Conclusion:
         """Every figure afresh, from the blocks' solutions and their best points at the prices."""
-        limits, size, (answers, load) = self.limits, np.abs(self.limits.limit), self._gathered()
+        limits, size = self.limits, np.abs(self.limits.limit)
+        answers = [answer for part in self.pool.call("answers") for answer in part]
+        load = limits.load(total(answer.use for answer in answers))
         price, refutes = self.proof() if self._barren is None else (self._barren, False)
         price = np.maximum(limits.load(limits.row_price(price)), 0)  # A row with both limits has one price.
         if not self.costly:
             price = price / inner(price, size)
-        least = sum(self.pool.call("minimum", price, float(self.costly and not refutes)))
+        least = self.least(price, float(self.costly and not refutes))
         conclusion = partial(Conclusion, "blocks", {}, extras={"answers": answers, "price": price})
         if not self.costly:
             return conclusion(self.sense * float((load / size).max()), self.sense * least)
@@ -65,9 +64,19 @@ class BlockRun(ABC):
             return conclusion(math.nan, math.nan, overload, "infeasible" if bound > 0 else None)
         return conclusion(sum(answer.cost for answer in answers), bound, overload)
 
-    def _gathered(self) -> tuple[list[Answer], Floats]:
-        answers = [answer for part in self.pool.call("answers") for answer in part]
-        return answers, self.limits.load(total(answer.use for answer in answers))
+    def least(self, price: Floats, cost_weight: float) -> float:
+        loads, costs = zip(*self.pool.call("respond", price, cost_weight), strict=True)
+        return inner(price, total(loads)) + cost_weight * float(sum(costs))
+
+    def _barren_rows(self) -> Floats:
+        """Prices on the rows that no block can cover. Exponential prices, never 0, could not prove that."""
+        price = np.ones(len(self.limits.limit))
+        while price.any():
+            covered = price * total(part.load for part in self.pool.call("respond", price, 0.0)) != 0
+            if not covered.any():
+                break
+            price = np.where(covered, 0.0, price)
+        return price
 
 
 def start(blocks: Sequence[Block], limits: Limits, settings: Settings, runtime: Runtime) -> BlockRun:
@@ -89,7 +98,7 @@ class _Mixing(BlockRun):
             # A margin as small as the gap would itself fill the gap, where prices are high.
             self.method = Multipliers(rows, max(settings.gap / 20 - settings.allowed_overload, 0.0) * self.costly)
         elif self.costly:
-            cost = abs(sum(self.pool.call("minimum", np.zeros(len(rows.size)), 1.0))) or 1.0
+            cost = abs(self.least(np.zeros(len(rows.size)), 1.0)) or 1.0
             self.method = potential.LeastCost(rows, settings, cost / (len(rows.size) * rows.size))
         else:
             self.method = potential.MinMax(rows, settings)
