@@ -98,7 +98,7 @@ class _Mixing(BlockRun):
             # A margin as small as the gap would itself fill the gap, where prices are high.
             self.method = Multipliers(rows, max(settings.gap / 20 - settings.allowed_overload, 0.0) * self.costly)
         elif self.costly:
-            cost = abs(self.least(np.zeros(len(rows.size)), 1.0)) or 1.0
+            cost = abs(rows.try_price(np.zeros(len(rows.size)))) or 1.0
             self.method = potential.LeastCost(rows, settings, cost / (len(rows.size) * rows.size))
         else:
             self.method = potential.MinMax(rows, settings)
