@@ -16,6 +16,9 @@ WIDTH = 12
 STEPS = 2
 """Steps per visit to a block. Later ones gain less, but find its columns in the cache."""
 
+SMALL, MOST_PASSES = 20_000, 16
+"""A pass over fewer entries costs less than the call that asks for it, so it is repeated up to this size."""
+
 _AT_ONCE = 64
 """Blocks per call where prices stand still. Their new points are all in memory together."""
 
@@ -49,6 +52,7 @@ class BlockShard(ABC):
         self._batch, width = (1, 2) if settings.theory else (batch, width)
         self.columns = new_columns(blocks, width, rows, private)
         self._ledger = new_ledger(rows, width)
+        self._room = np.zeros(0, dtype=np.uint32), np.zeros(0)
         self._random = np.random.default_rng([settings.seed, number])
 
     @abstractmethod
@@ -90,8 +94,9 @@ class BlockShard(ABC):
     def rebalance(self, penalty: Penalty, passes: int) -> Usage:
         """Move weight among the columns that the blocks already hold."""
         penalty = self._adopt(penalty)
-        for _ in range(passes):
-            balance(self.columns, penalty, self._ledger, self._order(self.blocks), STEPS)
+        passes *= min(max(SMALL // (int(self.columns.size.sum()) + 1), 1), MOST_PASSES)
+        turns = np.concatenate([self._order(self.blocks) for _ in range(passes)])
+        balance(self.columns, penalty, self._ledger, turns, STEPS)
         return self._tracked()
 
     def usage(self) -> Usage:
@@ -110,6 +115,13 @@ class BlockShard(ABC):
         """A block's mix of its columns, over the rows and then the private indices, and that mix's cost."""
         point = np.zeros(len(self.columns.dense))
         return point, mix(self.columns, block, point)
+
+    def _blank_offers(self, begin: int, end: int, entries: int) -> Offers:
+        """With room for that many entries per block, and good until the next call: fresh pages are dear."""
+        count = end - begin
+        if len(self._room[0]) < count * entries:
+            self._room = np.zeros(count * entries, dtype=np.uint32), np.zeros(count * entries)
+        return Offers(np.arange(begin, end), np.zeros(count), np.zeros(count + 1, dtype=np.int64), *self._room)
 
     def _value(self, offers: Offers, price: Floats, cost_weight: float) -> float:
         place, value = offers.place[: offers.first[-1]], offers.value[: offers.first[-1]]

@@ -126,9 +126,7 @@ class CommodityShard(BlockShard):
     def _respond(
         self, bases: Bases, limits: Restriction, price: Floats, cost_weight: float, begin: int, end: int
     ) -> Offers:
-        count, room = end - begin, (end - begin) * (2 * self.rows)
-        first, place = np.zeros(count + 1, dtype=np.int64), np.empty(room, dtype=np.uint32)
-        offers = Offers(np.arange(begin, end), np.zeros(count), first, place, np.empty(room))
+        offers = self._blank_offers(begin, end, 2 * self.rows)
         respond(self._bench, bases, limits, np.array(price), float(cost_weight), offers)
         return offers
 

@@ -54,9 +54,7 @@ class TreeShard(PairShard, BlockShard):
         return super().improve(penalty, part, parts)
 
     def generate(self, price: Floats, cost_weight: float, begin: int, end: int) -> Offers:
-        count, room = end - begin, 2 * (end - begin) * len(self._loading.below)
-        first, place = np.zeros(count + 1, dtype=np.int64), np.empty(room, dtype=np.uint32)
-        offers = Offers(np.arange(begin, end), np.zeros(count), first, place, np.empty(room))
+        offers = self._blank_offers(begin, end, 2 * len(self._loading.below))
         _grow_trees(self.search, self.pairs, self._loading, price + self._nudge, offers)
         return offers
 

@@ -19,7 +19,7 @@ from distflow.coordinator.run import Round
 from distflow.model.arrays import Floats
 from distflow.model.settings import Settings
 
-P = dict(A0=8, G=1.3, TH=0.5, PASS=1, PARTS=4, V=0, C=1, FL=1, AVG=0.5, END=0.7, RC=1)
+P = dict(A0=16, G=1.5, TH=0.5, PASS=1, PARTS=4, V=0, C=1, FL=1, AVG=0.5, END=0.7, RC=1)
 
 _SHARPEST = 1e10
 """Beyond this, the rounding of a load shows in its price."""

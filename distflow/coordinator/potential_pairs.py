@@ -57,6 +57,7 @@ class _MaxFlow(_Trees):
         highest = self.job.model.census.max_value
         method = LeastCost(self.rows, self.job.settings, np.full(len(self.rows.limit), highest))
         method.begin(method.full)
+        self.rows.try_price(np.zeros(len(method.full)))  # The whole proof, if every demand fits.
         method.resume(earlier_prices(self.job))
         return until_stalled(Round(self._trimmed_value(highest), -figures.bound) for figures in method.rounds())
 
