@@ -9,6 +9,7 @@ every step short, so outside theory mode each row's exponential is also re-centr
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,21 @@ from distflow.coordinator.run import Round
 from distflow.model.arrays import Floats
 from distflow.model.settings import Settings
 
-P = dict(A0=16, G=1.5, TH=0.5, PASS=1, PARTS=4, V=0, C=1, FL=1, AVG=0.5, END=0.7, RC=1)
+FIRST_SHARPNESS, GROWTH = 16.0, 1.5
+"""α starts low, which lets flow move far. Faster growth saves rounds on easy instances and stiffens hard ones."""
+
+SHARPEN_BELOW = 0.3
+"""α grows when the pricing gap is under this share of the smoothing gap."""
+
+SETTLED = 0.7
+"""With the pricing gap under this share of the gap asked for, α doubles: only the flow is left to settle."""
+
+MEMORY, MEMORY_ROUNDS = 0.75, 20
+"""The most weight that earlier rounds have in the mean price, and the round at which they reach a half.
+A long memory cancels noise, but lags while the prices still move fast."""
+
+EXCHANGES = 4
+"""Between shards, in a pass of new points. Each costs a message, and spares shards acting on stale prices."""
 
 _SHARPEST = 1e10
 """Beyond this, the rounding of a load shows in its price."""
@@ -41,7 +56,7 @@ class Gaps(NamedTuple):
 class Potential(ABC):
     def __init__(self, rows: SharedRows, settings: Settings) -> None:
         self.rows, self.settings = rows, settings
-        self.sharpness = float(P["A0"])
+        self.sharpness = FIRST_SHARPNESS
         self.centre = np.zeros(len(rows.size))
         """The logarithm of each row's weight in the potential. 0 in the paper."""
         self._floor = 0.0
@@ -73,13 +88,8 @@ class Potential(ABC):
     def rounds(self) -> Iterator[Round]:
         """The blocks must have begun. Each round prices every block once for a step, and once for the bound."""
         price = self.price()
-        while True:
+        for number in count():
             figures, gaps = self.assess(price)
-            if P["V"]:
-                c = self.rows.pool._shards[0].columns
-                print(
-                    f"{figures[0]:.7g} {figures[1]:.7g} {figures[2]:.1e} pg {gaps[0]:.1e} sg {gaps[1]:.1e} A {self.sharpness:.0f} cols {c.count.mean():.1f} {c.size.sum()} live {(self.penalty().level > -30).sum()}"
-                )
             yield figures
             if self.rows.infeasible:
                 return
@@ -91,7 +101,8 @@ class Potential(ABC):
                 self._sharpen(gaps)
                 # Prices swing with every step, and the bound is concave in them: a mean proves more.
                 seen = [self._rebalance(), self._improve(), self._rebalance()]
-                price = P["AVG"] * price + (1 - P["AVG"]) * np.mean(seen, axis=0)
+                memory = min(number / (number + MEMORY_ROUNDS), MEMORY)
+                price = memory * price + (1 - memory) * np.mean(seen, axis=0)
 
     def _next_stage(self, gaps: Gaps) -> None:
         """The smoothing gap is at most ln(M)/α, so doubling α halves the accuracy ε that a stage works to."""
@@ -99,34 +110,33 @@ class Potential(ABC):
             self.sharpness = min(2 * self.sharpness, _SHARPEST)
 
     def _sharpen(self, gaps: Gaps) -> None:
-        if gaps.pricing < P["END"] * self.settings.gap and gaps.smoothing > gaps.pricing / 10:
-            self.sharpness *= 2  # The bound is good enough: only the flow is left to settle.
-        elif gaps.pricing < P["TH"] * gaps.smoothing:
-            self.sharpness *= P["G"]
+        if gaps.pricing < SETTLED * self.settings.gap and gaps.smoothing > gaps.pricing / 10:
+            self.sharpness *= 2
+        elif gaps.pricing < SHARPEN_BELOW * gaps.smoothing:
+            self.sharpness *= GROWTH
         self.sharpness = min(self.sharpness, _SHARPEST)
 
     def _recentre(self, gaps: Gaps) -> None:
         """A row with room keeps a weight about as small as the gap, from which its price can still recover."""
-        self._floor = min(self._floor, math.log(P["FL"] * max(sum(gaps), self.settings.gap)))
+        self._floor = min(self._floor, math.log(max(sum(gaps), self.settings.gap)))
         self.centre = np.maximum(np.minimum(self.penalty().level, self.centre + _LEAP), self._floor)
 
     def _improve(self) -> Floats:
         """Returns the mean of the prices on the way."""
-        parts, seen = 1 if len(self.rows.pool) == 1 else P["PARTS"], []
+        parts, seen = 1 if len(self.rows.pool) == 1 else EXCHANGES, []
         for part in range(parts):
             self.rows.move("improve", self._cautious(), part, parts)
             seen.append(self.price())
         return self.price() if self.settings.theory else np.mean(seen, axis=0)
 
     def _rebalance(self) -> Floats:
-        for _ in range(1 if len(self.rows.pool) == 1 else P["PASS"]):
-            self.rows.move("rebalance", self._cautious(), 1)
+        self.rows.move("rebalance", self._cautious(), 1)
         return self.price()
 
     def _cautious(self) -> Penalty:
         """Each of W shards acts as if the others moved with it. By convexity, the sum of such moves descends."""
         penalty = self.penalty()
-        return penalty._replace(rate=penalty.rate * len(self.rows.pool) ** P["C"])
+        return penalty._replace(rate=penalty.rate * len(self.rows.pool))
 
 
 class MinMax(Potential):
