@@ -40,6 +40,8 @@ class SwitchShard(ColumnShard, BlockShard):
         first = np.zeros(count + 1, np.int64)
         offers = Offers(np.arange(begin, end), np.zeros(count), first, np.empty(room, np.uint32), np.empty(room))
         _best_ends(self._matrix, self._cost, self._end, np.append(price, 0.0), float(cost_weight), offers)
+        if begin <= len(self.cap) < end:  # So that the cost is λ itself, which the gaps are measured against.
+            offers.cost[-1] += self._end[-1]
         return offers
 
     def point(self) -> Floats:

@@ -28,7 +28,7 @@ class _Potential:
             [partial(SwitchShard, part, None if i else ceiling, job.settings, i) for i, part in parts]
         )
         self.best = Incumbent(form, pool)
-        self.sense, self.shift = -1.0 if problem == "packing" else 1.0, ceiling or form.offset
+        self.sense, self.offset = -1.0 if problem == "packing" else 1.0, form.offset
 
         even, earlier = even_prices(form), earlier_solution(job, form)
         self.best.offer_prices(*even)
@@ -52,7 +52,7 @@ class _Potential:
 
     def _prove(self, price: Floats) -> float:
         """The bound, in terms of the cost that the blocks add up to."""
-        return self.sense * (self.best.offer_prices(price[: self.covers], price[self.covers :]) - self.shift)
+        return self.sense * (self.best.offer_prices(price[: self.covers], price[self.covers :]) - self.offset)
 
 
 def _ceiling(form: StandardForm) -> float:
