@@ -1,5 +1,6 @@
 """`nesterov` and `nesterov-pl` for source-sink pairs: concurrent flow (§3) and maximum flow (§4)."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -15,13 +16,14 @@ from distflow.coordinator.pairs import conclude_pairs, unless_hopeless
 from distflow.coordinator.run import Conclusion, Job, Round, Run
 from distflow.model.arrays import Floats
 from distflow.model.model import Model
-from distflow.model.network import Network
 from distflow.runtime.pool import Pool, total
 
 TOLERANCE = 1e-2
 """The share of a quadratic step's gain that may be left unclaimed. Less costs sweeps, more costs steps."""
 EXACT = 1e-24
 """The same in theory mode."""
+NEGLIGIBLE = 0.2
+"""The share of max-flow's gap that its bound may spend on pricing out the narrowest edges."""
 _BYTES_PER_VARIABLE = 64
 _LARGE = 2e9
 
@@ -59,9 +61,12 @@ def _ceiling(model: Model) -> float:
 class MostValue(Goal):
     """§4: the edges' rows and one for the value, whose target the search moves."""
 
-    def __init__(self, pool: Pool, network: Network) -> None:
+    def __init__(self, pool: Pool, model: Model) -> None:
+        network = model.network
         super().__init__(pool, len(network.capacity) + 1, maximizes=True)
         self._network, self._weight = network, reciprocal(network.capacity)
+        self._most, self._narrowest = model.demands.value.max(initial=0.0), np.argsort(-self._weight, kind="stable")
+        self._closing_cost = np.cumsum(network.capacity[self._narrowest[: network.limited.sum()]]) * self._most
         self.prove(np.append(self._weight, -1.0))
 
     def worth(self, use: Floats) -> float:
@@ -69,6 +74,10 @@ class MostValue(Goal):
 
     def proof(self, price: Floats) -> tuple[float, Floats]:
         price = price / -price[-1]
+        if self.bound < math.inf:
+            # An edge that carries next to no value is slow to get its price, and cheap to price out.
+            narrow = self._narrowest[: np.searchsorted(self._closing_cost, NEGLIGIBLE * (self.bound - self.objective))]
+            price[narrow] = np.maximum(price[narrow], self._most)
         multiple, bound = best_multiple(self.pool.call("surplus", price[:-1]), self._network.worth(price[:-1]))
         return bound, multiple * price
 
@@ -81,7 +90,7 @@ class _Flows:
     def __init__(self, job: Job, pool: Pool) -> None:
         network, settings = job.model.network, job.settings
         self._job, self._pool = job, pool
-        self._goal = MostValue(pool, network) if settings.maximizes else Extreme(pool, np.append(network.capacity, 0))
+        self._goal = MostValue(pool, job.model) if settings.maximizes else Extreme(pool, np.append(network.capacity, 0))
         piecewise = settings.method == "nesterov-pl"
         self._search = Search(Blocks(pool), self._goal, theory=settings.theory, piecewise=piecewise)
 
