@@ -19,14 +19,14 @@ class BoxSteps(ProximalShard):
     each of its rows alone.
     """
 
-    def __init__(self, columns: ColumnShard, start: Floats) -> None:
+    def __init__(self, columns: ColumnShard, start: Floats, theory: bool) -> None:
         self._cover, self._pack, self._weight, self._box = columns.cover, columns.pack, columns.weight, columns.cap
         self._norm, self._cap = np.ones(len(start)), columns.cap
-        super().__init__(self._point(np.clip(start, 0, columns.cap)))
+        super().__init__(self._point(np.clip(start, 0, columns.cap)), theory=theory)
 
     def rescale(self, weight: Floats, limit: float, grain: float) -> Extent:
         cover, pack = self._cover, self._pack
-        by_row = np.split(weight[:-1] ** 2, [cover.rows])
+        by_row = np.split((weight**2 * self.emphasis(weight))[:-1], [cover.rows])
         self._norm = sum(
             (charge(m._replace(value=m.value**2), w) for m, w in zip((cover, pack), by_row, strict=True)),
             start=0 * self._box,
@@ -58,9 +58,9 @@ class BoxSteps(ProximalShard):
 class ColumnSteps(ColumnShard):
     """Offers the y of its `BoxSteps` for repair, and passes the method's calls on to them."""
 
-    def __init__(self, columns: Columns, start: Floats) -> None:
+    def __init__(self, columns: Columns, start: Floats, theory: bool) -> None:
         super().__init__(columns)
-        self._steps = steps = BoxSteps(self, start)
+        self._steps = steps = BoxSteps(self, start, theory)
         self.begin, self.use_at, self.least = steps.begin, steps.use_at, steps.least
         self.descend, self.advance = steps.descend, steps.advance
 

@@ -7,6 +7,9 @@ import numpy as np
 
 from distflow.model.arrays import Floats
 
+LEAST_EMPHASIS = 1e-3
+"""Lower lets unpriced rows move faster, and shortens all steps more when one of them comes to have a price."""
+
 
 class Point(NamedTuple):
     """A point of all the shard's blocks. Its arrays are never written to."""
@@ -38,8 +41,10 @@ class Extent(NamedTuple):
 class ProximalShard(ABC):
     """Holds the points y, z and x⁰ of Algorithm QP, and the best y so far."""
 
-    def __init__(self, start: Point) -> None:
+    def __init__(self, start: Point, *, theory: bool = False) -> None:
+        self.theory = theory
         self.best = self.y = self._z = self._origin = self._trial = start
+        self._prices = np.zeros(len(start.use))
 
     @abstractmethod
     def step(self, centre: Floats, price: Floats, near: Point) -> Point:
@@ -59,6 +64,16 @@ class ProximalShard(ABC):
         them at `limit`. A piecewise-linear step has pieces no longer than `grain` in those variables.
         """
         return Extent(np.ones(len(weight)), np.nan)
+
+    def emphasis(self, weight: Floats) -> Floats:
+        """Factors on the rows' terms of the norm: their shares of the last stage's prices, up to an even share.
+
+        Φ bends only along rows that have a price, so the others need not hold a step back. The paper's are all 1.
+        """
+        share = np.abs(np.divide(self._prices, weight, out=np.zeros(len(weight)), where=weight != 0))
+        if self.theory or not share.any():
+            return np.ones(len(weight))
+        return np.clip(share * np.count_nonzero(weight) / share.sum(), LEAST_EMPHASIS, 1.0)
 
     def squared_norm(self, difference: Floats) -> float:
         """The norm that `step` uses."""
@@ -83,6 +98,7 @@ class ProximalShard(ABC):
 
     def advance(self, price: Floats) -> Move:
         """Accept the last trial as y, and find z under the weighted sum of all prices so far."""
+        self._prices = np.array(price)
         self.y, self._z = self._trial, self.step(self._origin.x, price, self._z)
         return Move(self._z.use, self.squared_norm(self._z.x - self._origin.x) / 2)
 

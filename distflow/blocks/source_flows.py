@@ -22,6 +22,8 @@ from distflow.blocks.trimming import least_share, only
 from distflow.model.arrays import Floats, Ints
 from distflow.model.graph import Indices, Pairs
 
+TOLERANCE, EXACT = 1e-2, 1e-24
+"""The share of a quadratic step's gain left unclaimed, by default and in theory mode. It trades steps for sweeps."""
 _TRACE = 1e-280
 """Added along a tree before a flow is split, so that some path leads to a sink whose flow was lost in rounding."""
 _UNITS = 2.0**52
@@ -51,11 +53,16 @@ class SourceFlows(PairShard, ProximalShard):
         *,
         optional: bool,
         ceiling: float,
-        tolerance: float,
+        theory: bool,
     ) -> None:
         PairShard.__init__(self, routes, pairs, len(length))
         into, vertices, count = routes.graph.into, routes.graph.vertices, len(pairs.sink) * optional
-        self._lanes, self._optional, self._ceiling, self._tolerance = lanes, optional, ceiling, tolerance
+        self._lanes, self._optional, self._ceiling, self._tolerance = (
+            lanes,
+            optional,
+            ceiling,
+            EXACT if theory else TOLERANCE,
+        )
         head = np.repeat(np.arange(vertices, dtype=np.uint32), np.diff(into.first))
         spare = np.zeros(np.diff(pairs.first).max(initial=0) * optional, dtype=np.uint32)
         tail, head = np.concatenate([into.vertex, spare]), np.concatenate([head, spare])
@@ -68,13 +75,13 @@ class SourceFlows(PairShard, ProximalShard):
         flow = np.zeros(first[-1])
         _grow_trees(self.search, self._layout, np.array(length), self._trees, flow, self._scratch)
         self._scale = np.ones(self.edges)
-        ProximalShard.__init__(self, self._point(flow, self._trees))
+        ProximalShard.__init__(self, self._point(flow, self._trees), theory=theory)
 
     def rescale(self, weight: Floats, limit: float, grain: float) -> Extent:
         layout, arcs, pairs = self._layout, self._arcs, self.pairs
         network, count = len(layout.edge), len(layout.returns.tail)
         width = 1 / np.maximum(weight[layout.edge], 1 / self._ceiling)
-        arcs.resistance[:network], arcs.upper[:network] = width**-2, limit * width
+        arcs.resistance[:network], arcs.upper[:network] = self.emphasis(weight)[layout.edge] * width**-2, limit * width
         own = 1 / np.maximum(abs(weight[-1]) * pairs.value[:count], 1 / self._ceiling)
         layout.returns.resistance[:] = own**-2
         layout.returns.upper[:] = np.minimum(pairs.amount[:count], limit * own) * (pairs.value[:count] > 0)

@@ -18,6 +18,7 @@ from distflow.blocks.path_book import PathList, listed
 from distflow.blocks.search import plan_routes
 from distflow.blocks.source_paths import joined
 from distflow.blocks.surplus import best_multiple
+from distflow.coordinator.blocks import earlier_prices
 from distflow.coordinator.growth import Growth
 from distflow.coordinator.pairs import conclude_pairs, unless_hopeless
 from distflow.coordinator.run import Conclusion, Job, Round, Run
@@ -52,8 +53,6 @@ def start(job: Job) -> Run:
     if settings.randomized_rounding and not settings.integer:
         raise InputError("--randomized-rounding makes a whole flow, so it needs --integer")
     given = None if settings.allowed_paths is None else parse_given_paths(model, settings.allowed_paths)
-    if job.earlier is not None:
-        job.notify("garg-konemann takes no warm start: starting cold.")
     routes, parts = plan_routes(model, job.shards)
     capacity = model.network.capacity
     if given is None:
@@ -72,6 +71,8 @@ class GargKonemann:
         self._centre, self._price = np.zeros((2, len(self._network.capacity)))
         self._value, self._bound, self._fractional = 0.0, math.inf, 0.0
         self._rng = np.random.default_rng(job.settings.seed)
+        if (price := earlier_prices(job)) is not None:
+            self._prove(price)
 
     def rounds(self) -> Iterator[Round]:
         settings = self._settings

@@ -10,6 +10,7 @@ from distflow.blocks.search import plan_routes
 from distflow.blocks.source_flows import PiecewiseSourceFlows, SourceFlows
 from distflow.blocks.source_paths import lanes_of
 from distflow.blocks.surplus import best_multiple
+from distflow.coordinator.blocks import earlier_prices
 from distflow.coordinator.nesterov import Blocks, Search
 from distflow.coordinator.nesterov_goals import Aim, Extreme, Goal, aim_at, reciprocal
 from distflow.coordinator.pairs import conclude_pairs, unless_hopeless
@@ -18,10 +19,6 @@ from distflow.model.arrays import Floats
 from distflow.model.model import Model
 from distflow.runtime.pool import Pool, total
 
-TOLERANCE = 1e-2
-"""The share of a quadratic step's gain that may be left unclaimed. Less costs sweeps, more costs steps."""
-EXACT = 1e-24
-"""The same in theory mode."""
 NEGLIGIBLE = 0.2
 """The share of max-flow's gap that its bound may spend on pricing out the narrowest edges."""
 _BYTES_PER_VARIABLE = 64
@@ -39,13 +36,11 @@ def source_pool(job: Job) -> Pool:
     size = _BYTES_PER_VARIABLE * len(routes.graph.out.edge) * sum(len(part.source) for part in parts)
     if size > _LARGE:
         job.notify(f"{settings.method} keeps each source's flow on every edge, which takes {size / 1e9:.0f} GB here.")
-    if job.earlier is not None:
-        job.notify(f"{settings.method} takes no warm start: starting cold.")
     shard = partial(
         PiecewiseSourceFlows if settings.method == "nesterov-pl" else SourceFlows,
         optional=settings.maximizes,
         ceiling=_ceiling(model),
-        tolerance=EXACT if settings.theory else TOLERANCE,
+        theory=settings.theory,
     )
     lanes, length = lanes_of(routes.graph, model.network), reciprocal(model.network.capacity)
     return job.runtime.pool([partial(shard, routes, lanes, part, length) for part in parts])
@@ -91,6 +86,8 @@ class _Flows:
         network, settings = job.model.network, job.settings
         self._job, self._pool = job, pool
         self._goal = MostValue(pool, job.model) if settings.maximizes else Extreme(pool, np.append(network.capacity, 0))
+        if (price := earlier_prices(job)) is not None:
+            self._goal.prove(np.append(price, -1.0 * settings.maximizes))
         piecewise = settings.method == "nesterov-pl"
         self._search = Search(Blocks(pool), self._goal, theory=settings.theory, piecewise=piecewise)
 

@@ -95,7 +95,7 @@ class _Programs:
         x, *prices = earlier_solution(job, form) or nothing
         parts = columns.split(job.shards)
         starts = np.split(x, np.cumsum([len(part.cap) for part in parts])[:-1])
-        pool = job.runtime.pool([partial(ColumnSteps, *own) for own in zip(parts, starts, strict=True)])
+        pool = job.runtime.pool([partial(ColumnSteps, *own, theory) for own in zip(parts, starts, strict=True)])
         self._best = Incumbent(form, pool)
         goal = ProgramGoal(form, pool, self._best)
         goal.prove(np.concatenate([*prices, [1.0]]))

@@ -44,6 +44,26 @@ def test_theory_mode_closes_its_certificate(method, problem):
     solve_and_check(random_tables(1, nodes=5, pairs=4, load=5), problem, 0.1, method=method, theory=True)
 
 
+@pytest.mark.parametrize(
+    ("method", "problem"), [("nesterov", "concurrent"), ("nesterov", "max-flow"), ("garg-konemann", "max-flow")]
+)
+def test_a_warm_start_begins_with_the_earlier_bound(method, problem):
+    tables, seen = random_tables(0, load=3), []
+    earlier = solve_and_check(tables, problem, 1e-4)
+    solve_and_check(tables, problem, 1e-2, method=method, warm_start=earlier, callback=seen.append)
+    first = seen[0].upper_bound if problem == "max-flow" else seen[0].lower_bound
+    assert first == pytest.approx(earlier.objective, rel=2e-4)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("problem", "seed"), [("concurrent", 15), ("max-flow", 10), ("max-flow", 19)])
+def test_capacities_and_demands_six_orders_apart(method, problem, seed):
+    tables, rng = random_tables(seed, load=3), np.random.default_rng(seed)
+    tables["edges"]["capacity"] *= 10 ** rng.uniform(-3, 3, 48)
+    tables["demands"]["demand"] *= 10 ** rng.uniform(-3, 3, 14)
+    solve_and_check(tables, problem, 1e-2, method=method)
+
+
 def test_a_gap_below_rounding_ends_as_stalled_with_a_sound_result():
     instance = distflow.Instance(**random_tables(2, nodes=4, pairs=2, plain=True))
     result = distflow.solve(instance, "concurrent", method="nesterov", gap=1e-300, threads=1)
