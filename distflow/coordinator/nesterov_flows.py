@@ -69,7 +69,7 @@ class MostValue(Goal):
 
     def proof(self, price: Floats) -> tuple[float, Floats]:
         price = price / -price[-1]
-        if self.bound < math.inf:
+        if self.bound - self.objective < math.inf:
             # An edge that carries next to no value is slow to get its price, and cheap to price out.
             narrow = self._narrowest[: np.searchsorted(self._closing_cost, NEGLIGIBLE * (self.bound - self.objective))]
             price[narrow] = np.maximum(price[narrow], self._most)
