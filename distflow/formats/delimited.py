@@ -42,6 +42,8 @@ def parse_delimited(name: str, text: str, file: Path, hints: Hints) -> Table:
     """The standard table `name`, from the text of a file."""
     check_line_lengths(text, file)
     header = _find_header(name, text, hints)
+    if not header.cells:
+        raise InputError(f"{file}: there is no header in the first {_HEADER_WITHIN} lines")
     limits.check(f"{file}, line {header.line}", len(header.cells), limits.COLUMNS, "columns")
     body = "".join(text.split("\n", header.line)[header.line :]).rstrip("\n") + "\n"
     count = body.count("\n")
@@ -167,5 +169,7 @@ def _tidied(header: _Header, columns: list[pa.ChunkedArray], lines: Ints, file: 
         if name or mask.any():
             names.append(re.sub(r"\s+", " ", name) or f"unnamed_{at + 1}")
             kept.append(column if mask.all() else pc.if_else(filled, column, None))
+    if not kept:
+        raise InputError(f"{file}: the file is empty")
     data = pa.Table.from_arrays(kept, names)
     return Table(data, str(file), lines) if used.all() else Table(data.filter(used), str(file), lines[used])

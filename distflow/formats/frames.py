@@ -1,7 +1,7 @@
 """Tables whose columns already have types: Parquet, Arrow, data frames and arrays."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,8 @@ def column_of(cells: Any) -> pa.Array | pa.ChunkedArray:
     """An Arrow column. Cells of mixed or foreign types become text, which ids and numbers are both read from."""
     if isinstance(cells, pa.Array | pa.ChunkedArray):
         return cells
+    if isinstance(cells, str | bytes) or not isinstance(cells, Iterable):
+        raise TypeError(f"a column must hold a value for each row, not just {cells!r}")
     try:
         return pa.array(cells)
     except (pa.ArrowException, OverflowError, UnicodeError):

@@ -13,6 +13,7 @@ from distflow.model.table import Table
 
 _MANY = 100_000
 """Above this many small whole numbers, a table of them all is far quicker than hashing."""
+_SAME_NUMBER = ((r"^(-?\d+)\.0$", r"\1"), (r"^(-?\d+)$", r"\1.0"))
 _SEARCHED = 20_000
 """How many ids a suggestion is sought among. More would delay the error."""
 
@@ -51,9 +52,13 @@ class Ids:
 
     def index(self, table: Table, column: str, unknown: str) -> Ints:
         """The index of each id in a column. `unknown` is the complaint, with `{}` for the id."""
-        found = self.find(table.ids(column))
+        found = self.find(ids := table.ids(column))
+        if (found < 0).any():  # A data frame that held whole ids as floats saves 7 as 7.0.
+            text = ids.cast(pa.string())
+            shorter, longer = (pc.replace_substring_regex(text, *rule) for rule in _SAME_NUMBER)
+            found = np.where(found < 0, np.maximum(self.find(shorter), self.find(longer)), found)
         if (missing := found < 0).any():
-            near = self._near(str(table.ids(column)[int(missing.argmax())].as_py()))
+            near = self._near(str(ids[int(missing.argmax())].as_py()))
             table.refuse(missing, column, unknown + ("" if near is None else f", but there is {near!r}"))
         return found
 

@@ -162,3 +162,16 @@ def test_each_limit_holds(name, limit, save, monkeypatch):
 def test_endless_nesting(name, text, save):
     with pytest.raises(distflow.InputError, match="not valid"):
         distflow.read(save(name, text))
+
+
+@pytest.mark.parametrize("suffix", ["csv", "txt", "tntp", "min", "json"])
+def test_files_of_nothing_but_scraps(suffix, save):
+    scraps = [*DEBRIS, b"\n", b"\n", b",", b"tail,head,capacity\n", b"from;to;demand\n", b",1,2\n", b"1", b"2", b" 1"]
+    scraps += [b"<END OF METADATA>\n", b"Origin", b"p min 2 0\n", b"p max 2 1\n", b"n ", b"a ", b'{"links": ', b"}"]
+    rng, sound = np.random.default_rng(0), save("sound.csv", "tail,head,capacity\n1,2,3\n")
+    for number in range(400):
+        file = save(f"x.{suffix}", b"".join(scraps[at] for at in rng.integers(len(scraps), size=rng.integers(1, 7))))
+        try:
+            parsed(*((file,), (sound, file))[number % 2])
+        except distflow.InputError as error:
+            assert file.name in str(error)

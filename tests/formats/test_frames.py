@@ -72,7 +72,7 @@ def test_ids_of_mixed_types_and_matrices_in_memory():
         instance = distflow.Instance(edges, demands)
         assert demand_rows(instance) == [(0, 1, 2), (1, 0, 3)]
         assert instance._model.demands.source[0] == instance._model.network.tail[0]
-    for wrong in (5, "edges.csv", {"tail": [1], "head": [1, 2]}):
+    for wrong in (5, "edges.csv", {"tail": "ab"}, {"tail": [1], "head": [1, 2]}):
         with pytest.raises(distflow.InputError, match="edges: cannot be read as a table"):
             distflow.Instance(wrong)
 

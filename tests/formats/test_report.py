@@ -81,9 +81,14 @@ def test_each_status_has_its_sentence():
     assert f"1 {a} → {c} 0 4 100% 4" in text
     assert "within the budget of 20" in text_of(solved(triangle(), "min-cost", budget=20))
     assert "Only 70% of each demand fits" in text_of(solved(triangle(10), "concurrent"))
+    at_the_limit = solved(triangle(7), "concurrent")
+    at_the_limit.summary.update(objective=1.00002, lower_bound=0.99999)
+    assert "may just fit: this routing loads an edge to 100.002%" in text_of(at_the_limit)
     assert "3 is missing, or 27.3% of the whole" in text_of(solved(triangle(10), "max-flow"))
     assert "Stopped early" in text_of(solved(triangle(), "min-cost", callback=lambda _: True))
-    assert re.search("can carry 70% of it.*Edges that are short", text_of(solved(triangle(10), "min-cost")), re.DOTALL)
+    assert re.search(
+        "70% of each demand would.*Edges that are short", text_of(solved(triangle(10), "min-cost")), re.DOTALL
+    )
     assert "no path" in text_of(solved(CASES / "unreachable-max-flow", "max-flow"))
 
 

@@ -34,7 +34,7 @@ def utilization_section(view: View) -> Html | None:
 def _spread(shares: Floats, things: str, axis: str) -> Html:
     if not len(shares):
         return section("Utilization", note(f"None of the {things} has a limit."))
-    labels = ("0", "<25", "25–50", "50–80", "80–99", "full", "over")
+    labels = ("0", "<25", "25–50", "50–80", "80–95", "95–100", "over")
     kinds = ("idle", "light", "light", "busy", "tight", "full", "full")
     counts = np.bincount(np.digitize(shares, [1e-9, 0.25, 0.5, 0.8, FULL, _OVER]), minlength=len(labels)).tolist()
     bars = list(zip(labels, counts, kinds, strict=True))[: None if counts[-1] else -1]

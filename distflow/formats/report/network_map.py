@@ -9,8 +9,9 @@ from distflow.formats.report.view import View
 from distflow.model.arrays import Floats, Ints
 from distflow.model.ids import Ids
 
-LEVELS = {"idle": "no flow", "light": "under 50%", "busy": "50 to 80%", "tight": "80 to 99%", "full": "full or over"}
-FULL = 0.99
+LEVELS = {"idle": "no flow", "light": "under 50%", "busy": "50 to 80%", "tight": "80 to 95%", "full": "95% or more"}
+FULL = 0.95
+"""A solve to a gap leaves even the edges that bind a little room."""
 
 _SIDE, _MARGIN = 4000, 130
 """In the whole units of the drawing: fine enough to zoom into, and short to write."""

@@ -58,5 +58,6 @@ def notebook_form(record: Record) -> str:
 
 
 def _message(view: View) -> Html | None:
-    message = view.summary.get("message")
+    """The solver's own words, unless they are the account of a shortfall that the sections give in full."""
+    message = None if view.shortfalls and not view.summary.get("unreachable") else view.summary.get("message")
     return tag("p", str(message)[:_LONGEST_MESSAGE], class_="message") if message else None

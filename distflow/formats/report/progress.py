@@ -39,7 +39,6 @@ def progress_sections(view: View) -> list[Html]:
         everything = np.concatenate(list(logs.values()))
         above_floor = everything[everything > np.log10(_SMALLEST_SHARE)]
         ticks = power_ticks(float(above_floor.min()), float(above_floor.max()))
-        logs = {label: np.maximum(values, ticks[0][0]) for label, values in logs.items()}
         sections.append(section("Gap over time", line_chart("Gap over time", *axis, logs, ticks)))
     return sections
 

@@ -36,6 +36,8 @@ def verdict(view: View) -> str:
 
 def _achieved(view: View, objective: float) -> str:
     value, routed = figure(objective), figure(view.number("routed"))
+    if view.problem == "concurrent" and (view.number("lower_bound") or 0.0) <= 1 + 1e-9 < objective:
+        return f"The demand may just fit: this routing loads an edge to {percent(objective, 7)}"
     if view.problem == "concurrent" and objective > 1 + 1e-9:
         return (
             f"Only {percent(1 / objective, 4)} of each demand fits: all of it loads an edge to {percent(objective, 4)}"
@@ -61,7 +63,7 @@ def _infeasible(view: View) -> str:
     if view.summary.get("unreachable"):
         return "The demand cannot be routed: no path joins some of its pairs."
     if share is not None and share < 1:
-        return f"The demand does not fit: the network can carry {percent(share, 4)} of it."
+        return f"The demand does not fit: {percent(share, 4)} of each demand would."
     if budget is not None:
         return f"No flow fits the capacities within the budget of {figure(budget)}."
     return "The demand does not fit the network."
