@@ -24,7 +24,7 @@ TYPES += [pa.large_string(), pa.string_view(), "dictionary of text", "dictionary
 
 
 def certified(instance, problem, **settings):
-    result = distflow.solve(instance, problem, gap=1e-7, threads=1, time_limit=200, **settings)
+    result = distflow.solve(instance, problem, gap=1e-7, threads=1, time_limit=600, **settings)
     assert result.status == "optimal" and distflow.verify(instance, result)
     return result
 

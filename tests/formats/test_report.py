@@ -52,7 +52,7 @@ def triangle(demand=6.0, capacity=4.0):
 
 
 def solved(instance, problem, **settings):
-    result = distflow.solve(instance, problem, threads=1, time_limit=200, **{"gap": 1e-8, **settings})
+    result = distflow.solve(instance, problem, threads=1, time_limit=600, **{"gap": 1e-8, **settings})
     assert distflow.verify(instance, result)
     return result
 

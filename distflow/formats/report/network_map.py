@@ -45,7 +45,7 @@ def map_section(view: View, marked: int) -> Html | None:
         path = "".join("M{} {}l{} {}".format(*step) for step in steps)
         parts.append(tag("path", d=path, class_=kind, stroke_width=width * (0.6 + 0.25 * number)))
     if len(used) <= _NAMED_NODES:
-        parts += [_node(ids.name(node), *points[node].tolist(), size[0]) for node in used]
+        parts += [_node(ids.name(node), points[node], size[0]) for node in used]
     spots: list[Floats] = []
     for rank, edge in enumerate(view.bottlenecks[:marked].tolist(), 1):
         if placed[edge]:
@@ -86,7 +86,8 @@ def _free_spot(tail: Ints, head: Ints, taken: list[Floats]) -> Floats:
     return next((spot for spot in inside if all(math.dist(spot, other) > 130 for other in taken)), middle)
 
 
-def _node(label: object, x: int, y: int, width: int) -> Html:
+def _node(label: object, point: Ints, width: int) -> Html:
+    x, y = point.tolist()
     anchor = "start" if x < width / 8 else "end" if x > 7 * width / 8 else "middle"
     return join(
         tag("circle", cx=x, cy=y, r=24, class_="node"), tag("text", str(label)[:24], x=x, y=y - 48, text_anchor=anchor)

@@ -27,8 +27,8 @@ def progress_sections(view: View) -> list[Html]:
     history.refuse(~((seconds >= 0) & (seconds < 1e12)), "seconds", "{} is not a time")
     # Where one round took much of the time, as one that compiles does, seconds would squeeze all the others.
     is_even = np.diff(seconds, prepend=0).max() < 0.3 * seconds.max()
-    axis = ("seconds", seconds) if is_even else ("rounds", np.arange(1.0, len(seconds) + 1))
-    chart = line_chart("Bounds over time", *axis, bounds, round_ticks(*_span(bounds)))
+    axis, time = ("seconds", seconds) if is_even else ("rounds", np.arange(1.0, len(seconds) + 1))
+    chart = line_chart("Bounds over time", axis, time, bounds, round_ticks(*_span(bounds)))
     sections = [section("Bounds over time", chart)]
 
     shares = known(("gap", "gap"), ("overload", "max_overload"))
@@ -39,7 +39,7 @@ def progress_sections(view: View) -> list[Html]:
         everything = np.concatenate(list(logs.values()))
         above_floor = everything[everything > np.log10(_SMALLEST_SHARE)]
         ticks = power_ticks(float(above_floor.min()), float(above_floor.max()))
-        sections.append(section("Gap over time", line_chart("Gap over time", *axis, logs, ticks)))
+        sections.append(section("Gap over time", line_chart("Gap over time", axis, time, logs, ticks)))
     return sections
 
 
