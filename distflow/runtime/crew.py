@@ -75,9 +75,15 @@ class Crew:
         self._walled = self._relaying = False
 
     def __enter__(self) -> "Crew":
-        self._deadline = time.monotonic() + self._seconds
         if self._address is not None:
             _check_address(self._address)
+        else:
+            with suppress(DistflowError):  # On a busy machine, Ray can miss its own time limits as it starts.
+                return self._launch()
+        return self._launch()
+
+    def _launch(self) -> "Crew":
+        self._deadline = time.monotonic() + self._seconds
         self._folder = short_temporary_folder() if self._address is None else None
         environment = {**os.environ, **OFFLINE} if self._folder is None else private_environment(self._folder)
         environment["PYTHONPATH"] = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])

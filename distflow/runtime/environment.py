@@ -41,6 +41,7 @@ def private_environment(folder: Path) -> dict[str, str]:
     (folder / "ray_bootstrap_config.yaml").write_text("{}\n")  # Without it, Ray asks cloud metadata services.
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
     own = {"HOME": str(folder), "RAY_TMPDIR": str(folder), "PYTHONUSERBASE": site.getuserbase()}
+    own["RAY_worker_niceness"] = "0"  # At Ray's default of 15, any other busy process starves the workers.
     return {**inherited, **OFFLINE, **own, "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
 
 

@@ -67,6 +67,8 @@ class Driver:
         ray.cloudpickle.register_pickle_by_value(shipping)
         options: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
         if address is None:
+            # Ray then starts as it does when installed without its dashboard, which is much sooner.
+            sys.modules["ray.dashboard.optional_deps"] = None  # type: ignore[assignment]
             options |= {"num_cpus": cores, "num_gpus": 0, "include_dashboard": False}
             options |= {"object_store_memory": _STORE_BYTES, "_system_config": {"enable_metrics_collection": False}}
         ray.init(address or "local", **options)
@@ -169,9 +171,18 @@ def kill_descendants() -> None:
             return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
         return False
 
+    def started_here() -> set[Any]:
+        """Those whose parent has crashed are children no more, but still in the session that this process leads."""
+        found = set(psutil.Process().children(recursive=True))
+        for process in psutil.process_iter():
+            with suppress(OSError):
+                if os.getsid(process.pid) == os.getpid() != process.pid:
+                    found.add(process)
+        return found
+
     # All are stopped before any is killed, so that none starts a child that would be missed.
     found: set[Any] = set()
-    while fresh := set(psutil.Process().children(recursive=True)) - found:
+    while fresh := started_here() - found:
         found |= fresh
         for process in fresh:
             with suppress(psutil.Error):
