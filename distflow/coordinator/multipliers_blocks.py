@@ -1,6 +1,7 @@
 """The method of multipliers over shared rows, for any kind of block: least cost, or the least worst ratio."""
 
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
@@ -8,12 +9,17 @@ from distflow.blocks.balance import Penalty
 from distflow.coordinator.blocks import SharedRows, inner
 from distflow.coordinator.lagrangian import Lagrangian
 from distflow.coordinator.run import Round
+from distflow.coordinator.steering import Boosts, Steering
 from distflow.model.arrays import Floats
+from distflow.model.result import relative_gap
 
-P = dict(U=4, SW=2, S0=0.05, Y=2.5, TH=20, F=1.3, V=0)
+UPDATES_PER_ROUND, SWEEPS = 4, 2
+"""Updates of the multipliers between two pricings, and passes over the blocks between two updates."""
 
-_STIFFNESS_RANGE = (1e-6, 1e6)
-_REFUTE_EVERY = 5
+EVEN_STIFFNESS, PRICE_STIFFNESS = 2.0, 5.0
+"""ρ·|limit| = scale·(EVEN_STIFFNESS·a typical price + PRICE_STIFFNESS·y), so that dear rows get dear fast."""
+
+REFUTE_EVERY = 5
 """Rounds between tries at a proof of infeasibility, each of which costs a pricing."""
 
 
@@ -26,9 +32,8 @@ class Multipliers:
     def __init__(self, rows: SharedRows, margin: float = 0.0) -> None:
         self.rows, self.margin = rows, margin
         self._lagrangian = Lagrangian(rows.limit)
-        self._softness = P["S0"]
-        self._unit = np.ones(len(rows.size))
-        self._ratio = 1.0
+        self._steering, self._boosts = Steering(), Boosts(len(rows.size))
+        self._typical = np.ones(len(rows.size))
 
     def begin(self, price: Floats | None = None) -> None:
         """Start each block at its best point under these prices, which become the first multipliers."""
@@ -41,37 +46,51 @@ class Multipliers:
         price = lagrangian.multiplier if price is None else price
         rows.move("begin", price, float(rows.costly))
         rows.try_price(price)
-        self._ratio = rows.ratio()
         if rows.costly:
-            self._unit *= 2 * (abs(rows.cost) or 1.0) / (np.abs(rows.load).sum() or rows.size.sum() or 1.0)
+            self._typical *= (abs(rows.cost) or 1.0) / (np.abs(rows.load).sum() or rows.size.sum() or 1.0)
         else:
-            self._unit /= max(rows.live.sum(), 1) * rows.size / 3
+            self._typical /= max(rows.live.sum(), 1) * rows.size
 
     def rounds(self) -> Iterator[Round]:
-        rows, number = self.rows, 0
-        while True:
-            yield Round(rows.cost, rows.bound, rows.overload()) if rows.costly else Round(rows.ratio(), rows.bound)
+        rows = self.rows
+        for number in count(1):
+            yield self._figures()
             if rows.infeasible:
                 return
-            for _ in range(P["U"]):
+            for _ in range(UPDATES_PER_ROUND):
+                self._stiffen()
                 self._rebalance()
-                self._lagrangian.recentre()
-            price, number = self._lagrangian.steady_price(), number + 1
-            if rows.costly and number % _REFUTE_EVERY == 0 and rows.overload() > 0 and rows.try_refuting(price):
-                continue
-            self._adapt(price, rows.try_price(price))
+                self._recentre()
+            price = self._lagrangian.steady_price()
+            if not (rows.costly and number % REFUTE_EVERY == 0 and rows.try_refuting(price)):
+                self._steer(price, rows.try_price(price))
+
+    def _figures(self) -> Round:
+        rows = self.rows
+        return Round(rows.cost, rows.bound, rows.overload()) if rows.costly else Round(rows.ratio(), rows.bound)
+
+    def _stiffen(self) -> None:
+        rows, lagrangian = self.rows, self._lagrangian
+        scale = self._steering.scale * self._boosts.factor / (1.0 if rows.costly else rows.magnitude())
+        height = EVEN_STIFFNESS * self._typical + PRICE_STIFFNESS * lagrangian.multiplier
+        lagrangian.stiffness = rows.live * scale * height / rows.size
 
     def _rebalance(self) -> None:
-        rows, lagrangian = self.rows, self._lagrangian
-        stiffness = self._softness * (self._unit + P["Y"] * 2 * lagrangian.multiplier) / rows.size
-        lagrangian.stiffness = rows.live * stiffness / (1.0 if rows.costly else rows.magnitude())
-        shards = len(rows.pool)
-        for _ in range(1 if shards == 1 else 2 * P["SW"]):
+        """Each of W shards acts as if the others moved with it. By convexity, the sum of such moves descends."""
+        rows, lagrangian, shards = self.rows, self._lagrangian, len(self.rows.pool)
+        sweeps = SWEEPS * self._steering.effort
+        for _ in range(1 if shards == 1 else 2 * sweeps):
             self._follow()
             rate = shards * lagrangian.stiffness
             penalty = Penalty(False, float(rows.costly), lagrangian.pressure(), rate, rows.live * 1.0)
-            rows.move("rebalance", penalty, P["SW"] if shards == 1 else 1)
+            rows.move("rebalance", penalty, sweeps if shards == 1 else 1)
+
+    def _recentre(self) -> None:
+        lagrangian = self._lagrangian
         self._follow()
+        lagrangian.recentre()
+        moved = lagrangian.multiplier - lagrangian.previous
+        self._boosts.observe(moved / np.where(self.rows.live, lagrangian.stiffness * self.rows.size, 1.0))
 
     def _follow(self) -> None:
         """Without costs, the limits are scaled to where the prices of all of them add up to 1."""
@@ -80,25 +99,19 @@ class Multipliers:
         if rows.costly:
             lagrangian.limit = rows.limit - self.margin * rows.size * rows.live
         elif rows.live.any():
-            self._ratio = lagrangian.level(rows.size * rows.live)
-            lagrangian.limit = self._ratio * rows.size
+            lagrangian.limit = lagrangian.level(rows.size * rows.live) * rows.size * rows.live
 
-    def _adapt(self, price: Floats, bound: float) -> None:
-        """Stiffen while the overload lags behind the pricing gap, and soften while it is well ahead."""
-        rows = self.rows
+    def _steer(self, price: Floats, bound: float) -> None:
+        """The regret is what the blocks pay at these prices beyond their minima."""
+        rows, figures = self.rows, self._figures()
+        excess, paid = (
+            float(((rows.load - self._lagrangian.limit) / rows.size).max(initial=0.0)),
+            inner(price, rows.load),
+        )
         if rows.costly:
-            paid = rows.cost + inner(price, rows.load)
-            regret = (paid - inner(price, rows.limit) - bound) / (abs(rows.cost) + inner(price, np.abs(rows.load)) or 1)
-            excess = float(((rows.load - self._lagrangian.limit) / rows.size).max(initial=0.0))
+            regret = (rows.cost + paid - inner(price, rows.limit) - bound) / (abs(rows.cost) + abs(paid) or 1.0)
         else:
-            regret = (inner(price, rows.load) / (inner(price, rows.size) or 1.0) - bound) / rows.magnitude()
-            excess = (rows.ratio() - self._ratio) / rows.magnitude()
-        if P["V"]:
-            print(
-                f"{rows.cost:.8g} {rows.ratio():.7g} b {bound:.8g} ex {excess:.1e} reg {regret:.1e} s {self._softness:.2g}"
-            )
-        if excess > P["TH"] * regret:
-            self._softness *= P["F"]
-        elif excess < P["TH"] * regret / 3:
-            self._softness /= P["F"]
-        self._softness = min(max(self._softness, _STIFFNESS_RANGE[0]), _STIFFNESS_RANGE[1])
+            excess /= rows.magnitude()
+            regret = (paid / (inner(price, rows.size) or 1.0) - bound) / rows.magnitude()
+        left = min(relative_gap(figures.objective, figures.bound), 1.0) + figures.overload
+        self._steering.observe(excess, regret, left)
