@@ -16,9 +16,13 @@ EDGES = {"tail": ["a", "a", "b"], "head": ["c", "b", "c"], "capacity": [5, 9, 9]
 DEMANDS = {"source": ["a", "a"], "sink": ["c", "c"], "demand": [4, 4]}
 
 
+def too_long(progress):
+    return progress.round >= 10_000
+
+
 def solved(tables, problem, **options):
     instance = distflow.Instance(**tables)
-    result = distflow.solve(instance, problem, threads=1, time_limit=8, **options)
+    result = distflow.solve(instance, problem, threads=1, callback=too_long, **options)
     verdict = distflow.verify(instance, result)
     assert verdict, verdict.fault
     return result

@@ -10,9 +10,13 @@ from tests.oracle import optimum, random_tables
 FEASIBLE = [0, 3, 5]
 
 
+def too_long(progress):
+    return progress.round >= 10_000
+
+
 def solved(tables, **options):
     instance = distflow.Instance(**tables)
-    result = distflow.solve(instance, "min-cost", method="gk-budget", threads=1, time_limit=8, **options)
+    result = distflow.solve(instance, "min-cost", method="gk-budget", threads=1, callback=too_long, **options)
     verdict = distflow.verify(instance, result)
     assert verdict, verdict.fault
     return result

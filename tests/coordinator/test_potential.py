@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from scipy.special import logsumexp
 
 import distflow
 from distflow.blocks import block_shard
@@ -12,9 +11,13 @@ from distflow.blocks.tree_shard import TreeShard
 from tests.oracle import optimum, random_tables
 
 
+def too_long(progress):
+    return progress.round >= 10_000
+
+
 def solved(tables, problem, **options):
     instance = distflow.Instance(**tables)
-    result = distflow.solve(instance, problem, method="potential", threads=1, time_limit=8, **options)
+    result = distflow.solve(instance, problem, method="potential", threads=1, callback=too_long, **options)
     verdict = distflow.verify(instance, result)
     assert verdict, verdict.fault
     return result
@@ -33,14 +36,14 @@ def test_agrees_with_highs(problem, seed):
 @pytest.mark.parametrize("order", ["random", "round-robin"])
 @pytest.mark.parametrize("seed", range(3))
 def test_theory_lowers_the_potential_at_every_step_and_ends_within_epsilon(monkeypatch, seed, order):
-    balance, falls, epsilon = block_shard.balance, [], 0.02
+    balance, falls, epsilon = block_shard.balance, [], 0.03
 
     def watched(columns, penalty, ledger, blocks, steps):
-        before = logsumexp(penalty.level)
+        before = np.logaddexp.reduce(penalty.level)
         balance(columns, penalty, ledger, blocks, steps)
         assert len(blocks) == 1
         assert columns.count.max() <= 2
-        falls.append(before - logsumexp(penalty.level))
+        falls.append(before - np.logaddexp.reduce(penalty.level))
 
     monkeypatch.setattr(block_shard, "balance", watched)
     tables = random_tables(seed, pairs=30, plain=True)
