@@ -99,3 +99,13 @@ def check_against_highs(seed, kind, *, lossy=False, **settings):
     if result.status == "optimal":
         assert result.objective == pytest.approx(expected, rel=1e-6 if lossy else 1e-11, abs=1e-9), seed
     return result
+
+
+def ring_tables(seed, nodes, *, lossy=False):
+    """A ring with five chords per node and whole data. As much as fits is to go half way round."""
+    rng = np.random.default_rng(seed)
+    tail = np.append(np.arange(nodes), rng.integers(nodes, size=5 * nodes))
+    head = (tail + np.append(np.ones(nodes, int), rng.integers(1, nodes, 5 * nodes))) % nodes
+    edges = {"tail": tail, "head": head, "capacity": rng.integers(1, 99, 6 * nodes)}
+    edges |= {"cost": rng.integers(0, 50, 6 * nodes), "gain": rng.uniform(0.8 if lossy else 1, 1, 6 * nodes)}
+    return {"edges": edges, "demands": {"source": [0], "sink": [nodes // 2], "demand": [np.inf]}}

@@ -108,14 +108,16 @@ def optimize(
     penalty = 2.0 * (root + 1) * dearest if dearest > 0 else 1.0
 
     # Updates in place drift, so a basis counts as optimal only under flows and potentials computed afresh.
-    status, noise, fresh, short = UNFINISHED, _COST_NOISE, False, False
+    status, noise, floor, fresh, short = UNFINISHED, _COST_NOISE, 0.0, False, False
     _compute_potentials(arcs, cost, tree, penalty, level)
     while pivots > 0:
-        entering, bases.cursor[k] = _price(arcs, cost, state, level, bases.cursor[k], noise)
+        entering, bases.cursor[k] = _price(arcs, cost, state, level, bases.cursor[k], noise, floor)
         if entering >= 0:
             if not _pivot(arcs, cost, upper, state, tree, level, entering):
-                _mark_cycle(arcs, tree, entering, flow)
-                return UNBOUNDED
+                if _mark_cycle(arcs, cost, tree, entering, flow):
+                    return UNBOUNDED
+                if not _compute_potentials(arcs, cost, tree, penalty, level):  # Even these are too rough for it.
+                    floor = 2 * abs(cost[entering] + (level[arcs.tail[entering]] - level[arcs.head[entering]]))
             pivots, fresh = pivots - 1, False
         elif fresh:
             status = INFEASIBLE if short else OPTIMAL
@@ -143,11 +145,11 @@ def forgive(bases: Bases, k: int) -> None:
 
 @lean
 def _price(
-    arcs: Arcs, cost: Floats, state: NDArray[np.int8], potential: Floats, cursor: int, noise: float
+    arcs: Arcs, cost: Floats, state: NDArray[np.int8], potential: Floats, cursor: int, noise: float, floor: float
 ) -> tuple[int, int]:
     """The best arc of the first block that has one worth entering, or -1; and where the next search begins."""
     count = len(cost)
-    block, entering, best, left = max(int(math.sqrt(count)), _LEAST_BLOCK), -1, 0.0, count
+    block, entering, best, left = max(int(math.sqrt(count)), _LEAST_BLOCK), -1, -floor, count
     while left > 0 and entering < 0:
         end = min(cursor + block, count)
         for arc in range(np.uint64(cursor), np.uint64(end)):
@@ -270,7 +272,9 @@ def _compute_flows(
 
 
 @lean
-def _mark_cycle(arcs: Arcs, tree: Tree, entering: int, flow: Floats) -> None:
+def _mark_cycle(arcs: Arcs, cost: Floats, tree: Tree, entering: int, flow: Floats) -> bool:
+    """True if the cycle's own costs, and not just the potentials' rounding, make it negative."""
+    total, size = cost[entering], abs(cost[entering])
     for arc in range(len(flow)):
         flow[arc] = arc == entering
     one, other = arcs.tail[entering], arcs.head[entering]
@@ -278,4 +282,6 @@ def _mark_cycle(arcs: Arcs, tree: Tree, entering: int, flow: Floats) -> None:
         if tree.size[one] > tree.size[other]:
             one, other = other, one
         flow[tree.arc[one]] = 1.0
+        total, size = total + cost[tree.arc[one]], size + abs(cost[tree.arc[one]])
         one = tree.parent[one]
+    return total < -_COST_NOISE * size

@@ -12,8 +12,8 @@ from distflow.interior.start import Program, with_star
 from distflow.model.arrays import Floats
 from distflow.model.commodity import Commodity
 
-_FIRST_ROUNDING, _ROUNDING_INTERVAL = 1e-4, 8.0
-"""The relative gap at which rounding is first tried, and the factor by which it must fall before the next try."""
+_ROUNDING_INTERVAL = 8.0
+"""The factor by which the gap must fall between two tries at rounding."""
 _LAST_GAP = 1e-18
 _RUNAWAY = 1e6
 """Flows that grow by this factor are following a ray."""
@@ -24,7 +24,7 @@ class Descent:
 
     def __init__(self, job: Job, commodity: Commodity, penalty: float) -> None:
         c = self.commodity = commodity
-        self.penalty, self._gap = penalty, job.settings.gap
+        self.penalty = penalty
         self._free = free = np.flatnonzero(c.lower < c.upper)
         ends, entries = np.append(c.tail[free], c.head[free]), np.append(np.ones(len(free)), -c.gain[free])
         entries[ends == c.ground] = 0.0
@@ -38,14 +38,14 @@ class Descent:
         self._least, self._extent = least_cost * variables.start.min(), variables.start.sum()
         self._path = Path(variables, job.runtime, job.shards, job.settings)
 
-    def steps(self) -> Iterator[tuple[Step, bool]]:
-        """Each step, and whether its point is worth rounding, as the last always is."""
+    def steps(self, first: float) -> Iterator[tuple[Step, bool]]:
+        """Each step, and whether its point is worth rounding: from the relative gap `first` on, and at the end."""
         tried, runaway, step = math.inf, _RUNAWAY * self._extent, None
         for step in self._path.steps():
             size, extent = step.standing.size + self._least, step.standing.extent
             if step.gap <= _LAST_GAP * size:
                 break
-            is_ripe = step.gap <= min(max(_FIRST_ROUNDING, self._gap) * size, tried / _ROUNDING_INTERVAL)
+            is_ripe = step.gap <= min(first * size, tried / _ROUNDING_INTERVAL)
             tried = step.gap if is_ripe else tried
             yield step, is_ripe or extent > runaway
             runaway = max(runaway, 2 * extent)

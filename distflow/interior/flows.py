@@ -10,7 +10,7 @@ from distflow.coordinator.run import Conclusion, Job, Round, Run
 from distflow.coordinator.single import Answer, conclude_single, figures_of, most_routed
 from distflow.interior.descent import Descent
 from distflow.interior.path import Step
-from distflow.interior.proofs import best_potentials, exact_potentials, proof_of_infeasibility
+from distflow.interior.proofs import best_potentials, exact_potentials, proof_of_infeasibility, rough_cut
 from distflow.interior.rounding import round_flow
 from distflow.model.arrays import Floats
 from distflow.model.commodity import Commodity, build_commodity
@@ -20,6 +20,8 @@ _LOSSY_PENALTY, _LOSSY_REWARD = 1e3, 1e8
 """With gains, the star's cost and the reward for arriving, over the largest cost. Each tenfold may take a step."""
 _RAISE, _MOST_RAISES = 1e3, 3
 """When those prove too small, the path is followed again with this factor on them."""
+_FIRST_ROUNDING, _FIRST_REWARDED_ROUNDING = 1e-4, 1e-9
+"""The relative gap from which an exact optimum is hoped for. Each try costs as much as several steps."""
 _SETTLED = 1e-14
 """The relative gap at which a path that has not found the most flow never will."""
 
@@ -37,6 +39,9 @@ class _InteriorFlow:
         self._job, self._commodity, self._answer = job, commodity, Answer()
         self._is_rewarded = job.settings.problem == "min-cost-max-flow" and commodity.is_pair
         self._descent: Descent | None = None
+        self._first_rounding = job.settings.gap if commodity.is_lossy else max(job.settings.gap, _FIRST_ROUNDING)
+        if self._is_rewarded and not job.settings.theory:
+            self._first_rounding = _FIRST_REWARDED_ROUNDING
 
     def rounds(self) -> Iterator[Round]:
         commodity = self._commodity
@@ -46,17 +51,17 @@ class _InteriorFlow:
         penalty = 4 * reward
         for _ in range(_MOST_RAISES + 1 if commodity.is_lossy else 1):
             target = commodity.rewarding(reward) if self._is_rewarded else commodity
-            ray, has_flow = yield from self._optimize(Descent(self._job, target, penalty))
-            if not self._answer.proves and (ray is not None or self._answer.flow is None):
-                yield from self._find_any_flow(ray)
-            if self._answer.proves:
+            last, is_final = yield from self._optimize(Descent(self._job, target, penalty))
+            if not self._answer.proves and (last.ray is not None or self._answer.flow is None):
+                yield from self._find_any_flow(last.ray)
+            if self._answer.proves or is_final:
                 return
-            reward, penalty = reward * (_RAISE if has_flow else 1), penalty * _RAISE
+            reward, penalty = reward * (1 if last.flow is None else _RAISE), penalty * _RAISE
 
-    def _optimize(self, descent: Descent) -> Generator[Round, None, tuple[Floats | None, bool]]:
-        """Until the path ends, is no use or shows a ray. Returns that ray, and whether the path led to a flow."""
-        self._descent, answer = descent, Answer()
-        for step, is_ripe in descent.steps():
+    def _optimize(self, descent: Descent) -> Generator[Round, None, tuple[Answer, bool]]:
+        """Until the path ends, is no use or shows a ray. Returns what `_round` made of its last point."""
+        self._descent, answer, is_final = descent, Answer(), False
+        for step, is_ripe in descent.steps(self._first_rounding):
             if not is_ripe:
                 yield Round(math.nan, self._bound(descent, step))
                 continue
@@ -68,12 +73,12 @@ class _InteriorFlow:
             if answer.proves or answer.ray is not None or (not is_final and self._is_too_cheap(descent, step, answer)):
                 break
         self._descent = None
-        return answer.ray, answer.flow is not None
+        return answer, is_final
 
     def _find_any_flow(self, ray: Floats | None) -> Iterator[Round]:
         """Without costs, the star is in use only if it must be. A ray proves nothing unless there is a flow."""
         descent = Descent(self._job, self._commodity.without_costs(), 1.0)
-        for _, is_ripe in descent.steps():
+        for _, is_ripe in descent.steps(max(self._job.settings.gap, _FIRST_ROUNDING)):
             if is_ripe:
                 flow = round_flow(descent.commodity, descent.flow(), descent.penalty).flow
                 proves = None if ray is None else "unbounded"
@@ -98,14 +103,13 @@ class _InteriorFlow:
             return _refutation(descent) if ray is None else Answer(ray=ray), False
         cut = None
         if target.is_pair and self._job.settings.problem != "min-cost":
-            cut, reward = cut_potentials(target, flow), -target.cost[-1]
+            cut = cut_potentials(target, flow)
+            is_most, cut = cut is not None, rough_cut(target, estimate) if cut is None else cut
             if not self._is_rewarded:
-                potential = best_potentials(target, estimate) if cut is None else reward * cut
-                return Answer(flow, potential), cut is not None or target.is_lossy
-            if cut is None:
-                cut = best_potentials(target.without_costs().rewarding(1.0), estimate / reward)
-                return Answer(flow, best_potentials(self._commodity.routing(flow[-1]), estimate), cut), False
+                return Answer(flow, -target.cost[-1] * cut), is_most or target.is_lossy
             target = self._commodity.routing(flow[-1])
+            if not is_most:
+                return Answer(flow, best_potentials(target, estimate), cut), False
         exact = exact_potentials(target, flow, estimate)
         potential = best_potentials(target, estimate) if exact is None else exact
         return Answer(flow, potential, cut), exact is not None or target.is_lossy

@@ -102,13 +102,18 @@ class _Solver:
         standard, restore, row_scale = _standardized(program)
         matrix, side, cost, lower, upper = standard
         penalty *= np.abs(cost).max(initial=0.0) or 1.0
-        scale = float(np.abs(side - matrix.T @ np.clip(0.0, lower, upper)).max()) or 1.0
+        missing, narrowest = (
+            np.abs(side - matrix.T @ np.clip(0.0, lower, upper)).max(),
+            (upper - lower).min(initial=np.inf),
+        )
+        scale = float(max(missing, narrowest if narrowest < np.inf else 0.0)) or 1.0
         variables = with_star(standard, scale, penalty)
         path = Path(variables, self._runtime, self._settings.shards or self._runtime.cores, self._settings)
         least = np.abs(variables.cost).min(where=variables.cost != 0, initial=penalty) * scale
         solution = self._judge(program, restore(variables.start), np.zeros(len(program.side)), scale, row_scale)
         for step in path.steps():
             self._steps += 1
+            path.repair()
             x, before = path.point(), solution.x
             solution = self._judge(program, restore(x), (path.dual * row_scale)[:-1], scale, row_scale)
             if step.standing.extent > 1e6 * np.abs(variables.start).sum():

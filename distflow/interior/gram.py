@@ -57,7 +57,11 @@ class Gram:
         return weights
 
     def edges(self, least: Floats) -> Edges:
-        """The edges that weigh at least `least` of one of their ends. The others leave only their diagonal."""
+        """The edges that weigh at least `least` of one of their ends.
+
+        The others leave no trace, not even on the diagonal. That would tie a heavy cluster to the ground, and
+        hide from conjugate gradients a residual that the cluster as a whole cannot shed.
+        """
         most = len(self.scaling)
         edges = Edges(np.empty((most, 2), np.int32), np.empty((most, 2)), np.zeros(len(least)))
         count = _select(self._rows, self.scaling, least, edges)
@@ -107,7 +111,6 @@ def _select(rows: _Rows, scaling: Floats, least: Floats, edges: Edges) -> int:
                 edges.ends[count, side] = column[begin + side]
                 edges.coefficients[count, side] = abs(value[begin + side]) * np.sqrt(scaling[row])
             count += 1
-        else:
-            for entry in range(begin, end):
-                edges.ground[column[entry]] += scaling[row] * value[entry] ** 2
+        elif end - begin == 1:
+            edges.ground[column[begin]] += scaling[row] * value[begin] ** 2
     return count

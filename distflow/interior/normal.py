@@ -17,8 +17,8 @@ _KEPT = (3, 6, None)
 _PATIENCE = 25
 """A solve of more iterations than this moves on to the next, denser preconditioner."""
 _MOST_ITERATIONS = 200
-_SHIFT = 1e-13
-"""Added to a unit diagonal, so that rounding cannot make a direct factorisation singular."""
+_SHIFT = 1e-14
+"""The share of its diagonal that is added to a matrix other than a network's, lest rounding make it singular."""
 
 
 class NormalEquations:
@@ -26,7 +26,7 @@ class NormalEquations:
         self._pool, self._rows, self._is_network = pool, rows, is_network
         self._random, self._density = np.random.default_rng(seed), 0
         self._precondition: Callable[[Floats], Floats] = np.copy
-        self.iterations = 0
+        self._shift, self.iterations = np.zeros(rows), 0
 
     def factor(self) -> None:
         """Build the preconditioner for the shards' present D."""
@@ -35,7 +35,7 @@ class NormalEquations:
         else:
             first, *others = self._pool.call("assemble")
             matrix = sum(others, first)
-            scale = 1 / np.sqrt(matrix.diagonal())
+            scale, self._shift = 1 / np.sqrt(matrix.diagonal()), _SHIFT * matrix.diagonal()
             unit = diags_array(scale) @ matrix @ diags_array(scale) + diags_array(np.full(self._rows, _SHIFT))
             factors = splu(unit.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
             self._precondition = partial(_scaled, factors.solve, scale)
@@ -54,7 +54,7 @@ class NormalEquations:
         energy = _dots(residual, direction)
         enough, iterations = np.minimum(tolerance**2 * energy, error**2), 0
         while (energy > enough).any() and iterations < _MOST_ITERATIONS:
-            product = total(self._pool.call("multiply", direction))
+            product = total(self._pool.call("multiply", direction)) + self._shift * direction
             length = _ratios(energy, _dots(direction, product))
             solution += length * direction
             residual -= length * product

@@ -20,7 +20,7 @@ _GROWTH = 8.0
 """The factor on t after a full step. A blocked step earns less."""
 _REACH = 0.95
 """How much of the way to a bound a long step may go."""
-_MOST_TENSION = 2.0
+_MOST_TENSION = 3.0
 """t waits while the tension is above this multiple of the weights' sum."""
 _REWEIGH = 3.0
 """The growth of t between updates of the weights, each of which costs about as much as a Newton step."""
@@ -92,20 +92,21 @@ class Path:
             doubled, idle = (self.t, 0) if self.t >= 2 * doubled else (doubled, idle + 1)
 
     def _short_steps(self) -> Iterator[Step]:
-        """pathFollowing (§7). Each stride is the longest for which Lemma 7 keeps the point within `CENTRALITY`."""
+        """pathFollowing (§7). By Lemma 7 a stride uses up half of `CENTRALITY`; the rest is for the weights' move."""
         if self._weighted:
             self.weights.compute_initial(1e-6)
         self.t = CENTRALITY / self.mixed_norm(_joined(self.pool.call("cost_norms")))
+        allowance = CENTRALITY / 2 if self._weighted else CENTRALITY
         while True:
             aim = self.aim(foresee=False)
             if not aim.largest < 1:
                 return
             step = self.advance(aim, 1.0)
             yield step
-            left = 4 * step.centrality**2
             if self._weighted:
                 self.weights.chase(step.centrality)
-            stride = (CENTRALITY - left) / (left + 1 + self.weights.norm_factor * math.sqrt(step.standing.weight))
+            left = 4 * step.centrality**2
+            stride = (allowance - left) / (left + 1 + self.weights.norm_factor * math.sqrt(step.standing.weight))
             self.t *= 1 + max(stride, 0.0)
 
     def aim(self, *, foresee: bool) -> Aim:
@@ -122,6 +123,11 @@ class Path:
         self.infeasibility = self.infeasibility - total(changes)
         standing = Standing(*map(sum, zip(*parts, strict=True)))
         return Step(standing.weight / self.t, standing, self.mixed_norm(aim))
+
+    def repair(self) -> None:
+        """Right after a step: remove the infeasibility that it left, without waiting for the next (Lemma 27)."""
+        aim = _joined(self.pool.call("mend", self.normal.solve(self.infeasibility[None], _TOLERANCE)[0]))
+        self.advance(aim, min(1.0, aim.reach / 2))
 
     def mixed_norm(self, aim: Aim) -> float:
         return aim.largest + self.weights.norm_factor * math.sqrt(aim.energy)

@@ -31,15 +31,28 @@ def exact_potentials(commodity: Commodity, flow: Floats, estimate: Floats) -> Fl
 
 
 def best_potentials(commodity: Commodity, estimate: Floats) -> Floats:
-    """The estimate, lowered where an unlimited arc would void its bound; or 0 if that proves more."""
-    unlimited = np.isinf(commodity.upper)
+    """The mended estimate, or 0 if that proves more."""
+    return _best(commodity, _mended(commodity, estimate))
+
+
+def rough_cut(commodity: Commodity, estimate: Floats) -> Floats:
+    """Potentials that bound a pair's flow. Without costs they may be scaled, and are, to be 1 at the sink."""
+    free, sink = commodity.without_costs(), commodity.sink
+    labels = _mended(free.routing(0.0), estimate / (np.abs(estimate).max() or 1.0))
+    return _best(free.rewarding(1.0), [label / label[sink] for label in labels if label[sink] > 0])
+
+
+def _best(commodity: Commodity, candidates: list[Floats]) -> Floats:
+    return max([np.zeros(commodity.nodes), *candidates], key=lambda potential: commodity.dual(potential).value)
+
+
+def _mended(commodity: Commodity, estimate: Floats) -> list[Floats]:
+    """The estimate, lowered where an unlimited arc would void its bound."""
+    unlimited, ground = np.isinf(commodity.upper), commodity.ground
     rules = residual_rules(commodity, unlimited, np.zeros(len(unlimited), np.bool_))
-    candidates = [np.zeros(commodity.nodes)]
-    for start in (estimate, np.maximum(estimate, 0.0)) if commodity.is_lossy else (estimate,):
-        label = lower_labels(rules, start, fixed=commodity.ground if commodity.is_lossy else -1)
-        if label is not None:
-            candidates.append(label - label[commodity.ground])
-    return max(candidates, key=lambda potential: commodity.dual(potential).value)
+    starts = (estimate, np.maximum(estimate, 0.0)) if commodity.is_lossy else (estimate,)
+    labels = [lower_labels(rules, start, fixed=ground if commodity.is_lossy else -1) for start in starts]
+    return [label - label[ground] for label in labels if label is not None]
 
 
 def proof_of_infeasibility(commodity: Commodity, estimate: Floats) -> Floats | None:

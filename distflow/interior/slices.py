@@ -94,7 +94,14 @@ class Slice(Gram):
         """Add the correction to the normal force η, and form the Newton step."""
         normal = self.matrix @ correction
         self._reduced -= normal / t
-        self._step = step = self.scaling * normal - self._descent
+        return self._propose(self.scaling * normal - self._descent)
+
+    def mend(self, correction: Floats) -> Aim:
+        """Form a step that changes only Aᵀx, and x as little as can be."""
+        return self._propose(self.scaling * (self.matrix @ correction))
+
+    def _propose(self, step: Floats) -> Aim:
+        self._step = step
         closing = np.maximum(-step / self._below, step / self._above).max(initial=0.0)
         square = step * step * self._curvature
         return Aim(1 / closing if closing else np.inf, np.sqrt(square.max()), (self._weight * square).sum())

@@ -64,8 +64,9 @@ class WeightFunction:
     def chase(self, centrality: float) -> None:
         """Move w towards g by less than a Newton step has gained (steps 3 to 5 of centeringInexact, §5.4)."""
         slack = 1 / (2 * self.consistency)
-        noise = 1 / (960 * self.consistency**2 * math.log(400 * self._variables))
-        self.compute(max(noise, centrality / self.norm_factor))
+        # The paper's R, unless the step was so long that a finer view of g would be wasted.
+        noise = max(1 / (960 * self.consistency**2 * math.log(400 * self._variables)), centrality / self.norm_factor)
+        self.compute(noise)
         self._pool.call("face", slack / (12 * noise), max(self._pool.call("lag")))
         radius = (1 + slack) * (1 - 7 / (8 * self.consistency)) * centrality
         self._pool.call("chase", *chasing.project(self._split, self.norm_factor, radius))

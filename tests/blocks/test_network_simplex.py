@@ -49,3 +49,20 @@ def test_tiny_costs_count_beside_a_huge_one():
     simplex.reset(bases, 0, np.array([1.0, -1.0]), upper)
     simplex.optimize(arcs, np.array([2e-30, 1e-30, 1e9]), upper, bases, 0, flow, np.empty(2), simplex.NO_LIMIT)
     assert flow.tolist() == [0, 1, 0]
+
+
+def test_rounding_makes_no_free_cycle_negative():
+    """Potentials that are updated in place drift off 0, and 0.1 + 0.2 − 0.3 is not 0 either."""
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        arcs = simplex.Arcs(*rng.integers(20, size=(2, 120), dtype=np.uint32))
+        supply, upper = np.append([3.0, -1, -2], np.zeros(17)), rng.choice([1, np.inf], 120)
+        bases, flow, potential = simplex.new_bases(1, 20, 120), np.empty(120), np.empty(20)
+        simplex.reset(bases, 0, supply, upper)
+        for turn in range(6):
+            cost = 10 ** rng.uniform(-13, -2, 120) * (rng.random(120) < 0.5)
+            if turn == 5:
+                height = rng.integers(0, 4, 20)
+                cost = (height[arcs.head] - height[arcs.tail]) / 10
+            status = simplex.optimize(arcs, cost, upper, bases, 0, flow, potential, 10_000)
+            assert status in (simplex.OPTIMAL, simplex.INFEASIBLE), (seed, turn)
