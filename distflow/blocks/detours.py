@@ -15,6 +15,9 @@ from distflow.blocks.prefetch import prefetch
 from distflow.model.arrays import Flags, Floats, Ints
 from distflow.model.graph import Indices, Pairs
 
+OVERSHOOT = 1.5
+"""Over-relaxation of the Newton step. It speeds the slow swaps between pairs; at 2 nothing would settle."""
+
 _PLENTY = 1e200
 """Stands for the rejected demand of an uncapped pair; inf would make NaN."""
 
@@ -144,7 +147,7 @@ def sweep_detours(detours: Detours, pressure: Floats, stiffness: Floats) -> floa
             rising, falling, giver, taker, sign = dropped, added, detour, np.int64(main[detour]), -1.0
         if slope == 0 or flow[giver] <= 0:
             continue
-        step = _step(rising, falling, pressure, stiffness, abs(slope), flow[giver])
+        step = _step(rising, falling, pressure, stiffness, OVERSHOOT * abs(slope), flow[giver])
         flow[giver] -= step
         flow[taker] += step
         spent += sign * step * cost[detour]

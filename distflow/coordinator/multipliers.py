@@ -23,9 +23,6 @@ from distflow.runtime.pool import Pool, total
 UPDATES_PER_ROUND = 3
 """Updates of the multipliers between two pricings. More only settle prices that the next paths will upset."""
 
-WARM_SCALE = 0.5
-"""The stiffness at which a warm start begins: its prices are nearly right, so flow need not move far."""
-
 ADMIT, RETAIN, MOST_REGRET = 0.8, 3.0, 0.03
 """The margins for new and for empty paths, in units of the last relative regret: work per round against rounds."""
 
@@ -44,7 +41,7 @@ class _Run:
         self.job, self.pool = job, pool
         self.goal = GOALS[job.settings.problem](job, pool)
         self.exchange = Exchange(pool)
-        self.steering = Steering()
+        self.steering = Steering(self.goal.balance)
         self.regret = 0.0
         if job.earlier is not None:
             self._warm_up()
@@ -81,9 +78,7 @@ class _Run:
         reused, rows = reuse(self.job), self.goal.rows
         if reused.price is not None:
             rows.multiplier = rows.previous = reused.price
-            self.steering.scale = reused.stiffness or WARM_SCALE
-            if not self.job.resumed:
-                self.steering.scale = min(self.steering.scale, WARM_SCALE)
+            self.steering.scale = reused.stiffness or 1.0
         if reused.paths is not None:
             self.pool.call("adopt", reused.paths)
         if self.job.resumed:

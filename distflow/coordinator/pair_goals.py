@@ -40,6 +40,9 @@ MARGIN_PATIENCE, MARGIN_DECAY = 12, 0.7
 
 
 class Goal(ABC):
+    balance = 3.0
+    """See `Steering`."""
+
     def __init__(self, job: Job, pool: Pool) -> None:
         network = job.model.network
         self.job, self.pool = job, pool
@@ -101,6 +104,8 @@ class Goal(ABC):
 
 
 class MinCost(Goal):
+    balance = 8.0  # Overload counts in the gap of the other two, but here the margin takes some of it.
+
     def __init__(self, job: Job, pool: Pool) -> None:
         super().__init__(job, pool)
         # The mean of the middle, so that a few prohibitive costs do not set the scale.
