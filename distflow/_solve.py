@@ -10,6 +10,7 @@ from distflow._instance import Instance, as_instance
 from distflow._result import Result, as_result
 from distflow.coordinator.conduct import Outputs, conduct
 from distflow.coordinator.driver import Progress
+from distflow.coordinator.memory import check_memory
 from distflow.coordinator.methods import choose
 from distflow.model.coordinates import coordinate_tables
 from distflow.model.settings import Settings
@@ -88,6 +89,8 @@ def solve(
     if overload is None and method == "auto" and budget is None and solver.ends_within_capacity:
         settings = replace(settings, overload=0.0)
     settings = replace(settings, method=solver.method)
+    if solver.shape == "pairs":
+        check_memory(model, settings)
     earlier = None if warm_start is None else as_result(warm_start)._record
     record = conduct(
         model,

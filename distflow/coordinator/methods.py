@@ -17,6 +17,10 @@ PROGRAMS = ("packing", "covering", "mixed")
 OPTIONS = ("budget", "integer", "theory", "order", "randomized_rounding", "allowed_paths", "unit_weights")
 """The settings that only some methods honour."""
 
+TREE_SINKS, TREE_SHARE, TREE_GAP = 100, 0.25, 1e-5
+"""A tree costs as much as a source's paths once the source has this many sinks and they are this share of
+the nodes. From there `potential` is the faster, unless the gap is finer than this."""
+
 
 @dataclass(frozen=True)
 class Solver:
@@ -43,12 +47,19 @@ def _explained(job: Job, run: Run) -> Run:
     return Explained(job, run)
 
 
-# `auto` takes the first that fits.
+# `auto` takes the first that fits, except as `_suits_trees` says.
 SOLVERS = (
     Solver("simplex", "single", SINGLE, "coordinator.simplex", ends_within_capacity=True),
     Solver("multipliers", "pairs", FLOWS, "coordinator.multipliers", ("budget",), ends_within_capacity=True),
     Solver("ipm", "lossy", SINGLE, "interior.flows", ("theory", "unit_weights")),
-    Solver("multipliers", "commodities", ("min-cost", "concurrent"), "coordinator.multipliers_commodities"),
+    Solver(
+        "multipliers",
+        "commodities",
+        ("min-cost", "concurrent"),
+        "coordinator.multipliers_commodities",
+        ("budget",),
+        ends_within_capacity=True,
+    ),
     Solver("multipliers", "program", PROGRAMS, "coordinator.multipliers_programs"),
     Solver("potential", "pairs", ("concurrent", "max-flow"), "coordinator.potential_pairs", ("theory", "order")),
     Solver("potential", "commodities", ("concurrent",), "coordinator.potential_commodities", ("theory", "order")),
@@ -72,6 +83,8 @@ def choose(model: Model, settings: Settings) -> Solver:
     misfits = {shape: misfit(model, shape, settings.problem) for shape in {s.shape for s in for_problem}}
     objections = {solver: misfits[solver.shape] or _unknown_option(solver, settings) for solver in for_problem}
     fitting = [solver for solver, objection in objections.items() if objection is None]
+    if settings.method == "auto" and fitting and fitting[0].shape == "pairs" and _suits_trees(model, settings):
+        fitting.sort(key=lambda solver: solver.method != "potential")
     for solver in fitting:
         if settings.method in ("auto", solver.method):
             return solver
@@ -84,6 +97,12 @@ def choose(model: Model, settings: Settings) -> Solver:
     cause = f" here: {objections[asked[0]]}" if asked else ""
     advice = f"Methods that do: {others}" if others else "Nor does any other method"
     raise InputError(f"--method {settings.method} does not solve {settings.problem}{cause}. {advice}")
+
+
+def _suits_trees(model: Model, settings: Settings) -> bool:
+    census, nodes = model.census, len(model.network.through)
+    sinks = census.pairs / max(int((census.per_source > 0).sum()), 1)
+    return sinks >= max(TREE_SINKS, TREE_SHARE * nodes) and settings.gap >= TREE_GAP
 
 
 def _unknown_option(solver: Solver, settings: Settings) -> str | None:

@@ -13,7 +13,7 @@ _CELLS = 1 << 22
 
 def shortest_distances(network: Network, length: Floats, source: Ints, sink: Ints) -> Floats:
     """For each pair, over the open edges, passing only nodes that flow may pass."""
-    graph, entry = _graph(network, length)
+    graph, entry = arc_matrix(network, length)
     order = np.argsort(source, kind="stable")
     sources, first = np.unique(source[order], return_index=True)
     first = np.append(first, len(order))
@@ -26,7 +26,7 @@ def shortest_distances(network: Network, length: Floats, source: Ints, sink: Int
     return distance
 
 
-def _graph(network: Network, length: Floats) -> tuple[csr_array, Ints]:
+def arc_matrix(network: Network, length: Floats) -> tuple[csr_array, Ints]:
     """Arcs into a node that may not be passed end at a copy of it, `entry[node]`, which nothing leaves."""
     nodes = len(network.through)
     entry = np.where(network.through, np.arange(nodes), nodes + np.cumsum(~network.through) - 1)
