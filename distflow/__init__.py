@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from distflow.blocks.linear_block import LinearBlock
     from distflow.blocks.user_block import Block
     from distflow.coordinator.driver import Progress
+    from distflow.interior.general import LinearSolution, solve_lp
 
 __all__ = [
     "Block",
@@ -26,6 +27,7 @@ __all__ = [
     "InputError",
     "Instance",
     "LinearBlock",
+    "LinearSolution",
     "Progress",
     "Result",
     "Verdict",
@@ -35,11 +37,14 @@ __all__ = [
     "read_result",
     "solve",
     "solve_blocks",
+    "solve_lp",
     "verify",
 ]
 
 # Loaded on first use, so that `distflow --help` imports neither Numba nor Arrow.
 _HOMES = {
+    "LinearSolution": "interior.general",
+    "solve_lp": "interior.general",
     "Block": "blocks.user_block",
     "BlockResult": "_blocks",
     "LinearBlock": "blocks.linear_block",

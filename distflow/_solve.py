@@ -13,6 +13,7 @@ from distflow.coordinator.driver import Progress
 from distflow.coordinator.memory import check_memory
 from distflow.coordinator.methods import choose
 from distflow.model.coordinates import coordinate_tables
+from distflow.model.model import Model
 from distflow.model.settings import Settings
 from distflow.model.shapes import implied_problem
 
@@ -89,6 +90,8 @@ def solve(
     if overload is None and method == "auto" and budget is None and solver.ends_within_capacity:
         settings = replace(settings, overload=0.0)
     settings = replace(settings, method=solver.method)
+    if solver.shape != "program":
+        _mention_idle_zones(model)
     if solver.shape == "pairs":
         check_memory(model, settings)
     earlier = None if warm_start is None else as_result(warm_start)._record
@@ -104,3 +107,13 @@ def solve(
         began=began,
     )
     return Result(record)
+
+
+def _mention_idle_zones(model: Model) -> None:
+    """A node that is on no edge is allowed, but one that bars flow is likely a misspelling."""
+    network = model.network
+    idle = ~network.through
+    idle[network.tail] = idle[network.head] = False
+    if idle.any():
+        name = network.nodes.name(int(idle.argmax()))
+        notify(f"{model.origin_of('nodes')}: node {name!r} has through = false, but is on no edge.")

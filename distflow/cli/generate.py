@@ -1,7 +1,6 @@
 """`distflow generate`."""
 
 import math
-from pathlib import Path
 
 import click
 
@@ -21,8 +20,8 @@ def generate(kind: str, out: str, nodes: int, pairs: int | None, load: float, se
 
     if not 0 < load < math.inf:
         raise click.BadParameter("must be a finite number above 0", param_hint="--load")
-    check_replaceable(Path(out), "instance")
+    check_replaceable(out, "instance")
     tables = _generate.generate(kind, nodes, pairs, seed, load)
-    write_instance(tables, Path(out))
+    write_instance(tables, out)
     click.echo(f"Wrote {out}: " + ", ".join(f"{len(tables[name]):,} {name}" for name in ("nodes", "edges", "demands")))
     return 0

@@ -51,6 +51,7 @@ def _explained(job: Job, run: Run) -> Run:
 SOLVERS = (
     Solver("simplex", "single", SINGLE, "coordinator.simplex", ends_within_capacity=True),
     Solver("multipliers", "pairs", FLOWS, "coordinator.multipliers", ("budget",), ends_within_capacity=True),
+    Solver("potential", "commodities", ("concurrent",), "coordinator.potential_commodities", ("theory", "order")),
     Solver("ipm", "lossy", SINGLE, "interior.flows", ("theory", "unit_weights")),
     Solver(
         "multipliers",
@@ -62,7 +63,6 @@ SOLVERS = (
     ),
     Solver("multipliers", "program", PROGRAMS, "coordinator.multipliers_programs"),
     Solver("potential", "pairs", ("concurrent", "max-flow"), "coordinator.potential_pairs", ("theory", "order")),
-    Solver("potential", "commodities", ("concurrent",), "coordinator.potential_commodities", ("theory", "order")),
     Solver("potential", "program", PROGRAMS, "coordinator.potential_programs", ("theory", "order")),
     Solver("gk-budget", "commodities", ("min-cost",), "coordinator.gk_budget", ("budget", "theory", "order")),
     Solver("nesterov", "pairs", ("concurrent", "max-flow"), "coordinator.nesterov_flows", ("theory",)),

@@ -22,6 +22,9 @@ MOST_ROUNDS = 60
 HOP_COST = 1e-4
 """Next to 1 for a unit of added capacity: enough to break ties towards short paths."""
 
+TIE_SPREAD = 0.05
+"""Added capacity costs up to this much more on later edges, so that equal remedies are not mixed."""
+
 _EDGES_NAMED, _PAIRS_LISTED = 5, 1000
 
 
@@ -61,7 +64,7 @@ class Explained:
         count, twins = len(network.cost), np.flatnonzero(network.limited)
         edges = np.concatenate([np.arange(count), twins])
         capacity = np.concatenate([network.capacity, np.full(len(twins), np.inf)])
-        cost = HOP_COST + (np.arange(len(edges)) >= count)
+        cost = HOP_COST + np.concatenate([np.zeros(count), 1 + TIE_SPREAD * np.linspace(0, 1, len(twins))])
         flow = self._solve("min-cost", edges, capacity, cost, amount).tables["edges"]["flow"].to_numpy()
         needed = np.bincount(edges, flow)
         short = np.flatnonzero(needed > network.capacity * (1 + CAPACITY_TOLERANCE))

@@ -170,3 +170,9 @@ def test_a_shortfall_names_the_pairs_without_a_path():
     assert result.unreachable == [{"demand": 1, "source": "a", "sink": "d"}]
     assert (result.feasible_share, result.short_edges) == (1, [])
     assert "a -> d" in result.message
+
+
+def test_a_barred_node_on_no_edge_is_mentioned(caplog):
+    with caplog.at_level("INFO", "distflow"):
+        solved(random_tables(1, plain=True) | {"nodes": {"node": [77], "through": [False]}}, "concurrent")
+    assert "node 77 has through = false, but is on no edge" in caplog.text
