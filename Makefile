@@ -3,12 +3,12 @@ BIN := .venv/bin
 
 .PHONY: demo test lint clean
 
-demo: .venv/.installed
+demo: .venv/.installed .venv/.kernels
 	$(BIN)/distflow generate planar build/demo/network --nodes 2000 --pairs 60000
 	$(BIN)/distflow solve build/demo/network --problem min-cost --out build/demo/result
 	$(BIN)/distflow verify build/demo/network build/demo/result
 
-test: .venv/.installed-dev
+test: .venv/.installed-dev .venv/.kernels
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/.installed-dev
@@ -18,6 +18,11 @@ lint: .venv/.installed-dev
 
 clean:
 	rm -rf .venv build
+
+# Numba's cache misses a change to a kernel that is called from another file.
+.venv/.kernels: $(wildcard distflow/*/*.py) | $(BIN)/python
+	find distflow -name '*.nb[ic]' -delete
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,0 +1,184 @@
+"""The default method on the largest instances, in sweeps of SciPy's Dijkstra, and how its cost grows."""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+import distflow
+from benchmarks import flows
+from benchmarks.harness import DOCS, isolated, publish
+from distflow._generate import generate
+from distflow.formats.stored import write_instance
+
+TARGETS = {
+    ("planar1000", "min-cost"): 40,
+    ("planar2500", "min-cost"): 80,
+    ("grid10", "min-cost"): 35,
+    ("grid13", "min-cost"): 20,
+    ("berlin-center", "min-cost"): 7,
+    ("philadelphia", "min-cost"): 40,
+    ("bus-2632", "min-cost"): 1,
+    ("kdl", "concurrent"): 100,
+    ("asn2k", "concurrent"): 100,
+    ("kdl", "max-flow"): 300,
+    ("asn2k", "max-flow"): 300,
+}
+GROWTH_NODES = 3200
+Table = tuple[list[str], list[list[object]]]
+
+
+def certified(folder: Path, problem: str = "min-cost", repeats: int = 1, **settings: Any) -> dict[str, Any]:
+    outcome = isolated(flows.timed, folder, problem, settings, repeats, seconds=900, gigabytes=18)
+    if outcome.value is None or outcome.value["status"] != "optimal":
+        raise SystemExit(f"{folder.name} {problem} {settings}: {outcome.failure or outcome.value['status']}")
+    return outcome.value | {"gigabytes": outcome.peak_gb}
+
+
+def largest(instances: Path, write: bool) -> Table:
+    rows, bars = [], {}
+    for (name, problem), target in TARGETS.items():
+        sweep = isolated(flows.sweep, instances / name, seconds=300).value
+        run = certified(instances / name, problem, 3 if sweep < 0.3 and name != "kdl" else 1)
+        bars[f"{name}, {problem}"] = sweeps = run["time"] / sweep, target
+        figures = run["rounds"], flows.seconds(run["time"]), f"{run['gigabytes']:.2f}", flows.seconds(sweep)
+        rows.append([name, problem, run["method"], *figures, f"{sweeps[0]:.1f}", target])
+        print(*rows[-1], flush=True)
+    if write:
+        plot(bars)
+    return ["Instance", "Problem", "Method", "Rounds", "Solve, s", "Peak, GB", "Sweep, s", "Sweeps", "Aim"], rows
+
+
+def plot(bars: dict[str, tuple[float, int]]) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure((7, 4), layout="constrained")
+    axes, (sweeps, targets) = figure.subplots(), zip(*bars.values(), strict=True)
+    axes.barh(list(bars), sweeps, color="#3b6ea5", label="distflow")
+    axes.plot(targets, list(bars), "|", color="#c0392b", markersize=16, markeredgewidth=2, label="aim")
+    axes.set(xscale="log", xlim=(0.1, 500), xlabel="Time to a certified gap of 1e-4, in sweeps of SciPy's Dijkstra")
+    axes.invert_yaxis()
+    axes.legend(loc="upper right")
+    figure.savefig(DOCS / "sweeps.svg", metadata={"Date": None, "Creator": None})
+
+
+def overload(instances: Path, _: bool) -> Table:
+    """Rounds, since both runs take the same course until one stops, and the history has the time of each."""
+    rows = []
+    for name in (name for name, problem in TARGETS if problem == "min-cost"):
+        loose, strict = isolated(_until_loose_and_strict, instances / name, seconds=900).value
+        ratio = f"{strict['seconds'] / loose['seconds']:.2f}"
+        rows.append([name, loose["round"], strict["round"], f"{strict['max_overload']:.0e}", ratio])
+    return ["Instance", "Rounds to overload 1e-4", "Rounds to overload 0", "Overload left", "Ratio of times"], rows
+
+
+def _until_loose_and_strict(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    flows.warm_up("min-cost")
+    history = distflow.solve(folder, "min-cost", threads=1, overload=0, paths=False).history.to_pylist()
+    return next(row for row in history if max(row["gap"], row["max_overload"]) <= 1e-4), history[-1]
+
+
+def threads(instances: Path, _: bool) -> Table:
+    rows = []
+    for name in ("planar2500", "philadelphia"):
+        one, two = (isolated(_whole_job, instances / name, count, seconds=900).value for count in (1, 2))
+        times = map(flows.seconds, (one["solve"], two["solve"]))
+        around = (flows.seconds(one[step]) for step in ("read", "write", "verify"))
+        rows.append([name, *times, f"{one['solve'] / two['solve']:.2f}", *around])
+    return ["Instance", "One thread, s", "Two, s", "Speed-up", "Read, s", "Write, s", "Verify, s"], rows
+
+
+def _whole_job(folder: Path, count: int) -> dict[str, float]:
+    flows.warm_up("min-cost")
+    with tempfile.TemporaryDirectory() as out:
+        result = distflow.solve(folder, "min-cost", threads=count, out=out)
+        began = time.perf_counter()
+        assert result.status == "optimal" and distflow.verify(folder, out)
+        return result.seconds | {"verify": time.perf_counter() - began}
+
+
+def growth(_: Path, __: bool) -> Table:
+    rows, before = [], None
+    for pairs in (10**4, 10**5, 10**6, 10**7):
+        with tempfile.TemporaryDirectory() as folder:
+            isolated(_write_generated, folder, pairs, seconds=300)
+            run = certified(Path(folder))
+        ratios = (f"{run[key] / before[key]:.1f}" if before else "" for key in ("time", "gigabytes"))
+        rows.append([f"{pairs:,}", run["rounds"], flows.seconds(run["time"]), f"{run['gigabytes']:.2f}", *ratios])
+        print(*rows[-1], flush=True)
+        before = run
+    return ["Pairs", "Rounds", "Solve, s", "Peak, GB", "Time, times the last", "Memory, times the last"], rows
+
+
+def _write_generated(folder: str, pairs: int) -> None:
+    write_instance(generate("planar", GROWTH_NODES, pairs), folder)
+
+
+def accuracy(instances: Path, _: bool) -> Table:
+    rows = []
+    for name in ("planar100", "planar300", "grid10", "chicago-sketch"):
+        coarse, fine = (certified(instances / name, repeats=3, gap=gap) for gap in (1e-4, 1e-6))
+        rounds = isolated(_rounds_in_other_units, instances / name, seconds=300).value
+        times = flows.seconds(coarse["time"]), flows.seconds(fine["time"]), f"{fine['time'] / coarse['time']:.1f}"
+        rows.append([name, *times, coarse["rounds"], f"{min(rounds)} to {max(rounds)}"])
+    return ["Instance", "To 1e-4, s", "To 1e-6, s", "Ratio", "Rounds to 1e-4", "In other units"], rows
+
+
+def _scaled(table: pa.Table, column: str, factor: Any) -> pa.Table:
+    return table.drop([column]).append_column(column, pa.array(table[column].to_numpy() * factor))
+
+
+def _rounds_in_other_units(folder: Path) -> list[int]:
+    tables, rounds = distflow.read(folder).tables, []
+    for cost, size in ((1e6, 1), (1e-6, 1), (1, 1e6), (1, 1e-6)):
+        edges = _scaled(_scaled(tables["edges"], "cost", cost), "capacity", size)
+        instance = distflow.Instance(edges, _scaled(tables["demands"], "demand", size))
+        rounds.append(distflow.solve(instance, "min-cost", threads=1).rounds)
+    return rounds
+
+
+def warm(instances: Path, _: bool) -> Table:
+    rows = []
+    for name in ("planar1000", "grid13"):
+        cold, again = isolated(_cold_and_warm, instances / name, seconds=300).value
+        rows.append([name, flows.seconds(cold), flows.seconds(again), f"{cold / again:.1f}"])
+    return ["Instance", "Cold, s", "Warm, s", "Ratio"], rows
+
+
+def _cold_and_warm(folder: Path) -> Any:
+    """Mean times over five draws in which each demand changes by up to 5%."""
+    tables, times = distflow.read(folder).tables, []
+    with tempfile.TemporaryDirectory() as earlier:
+        distflow.solve(folder, "min-cost", threads=1, out=earlier)
+        distflow.solve(folder, "min-cost", threads=1, warm_start=earlier)
+        for seed in range(5):
+            change = np.random.default_rng(seed).uniform(0.95, 1.05, len(tables["demands"]))
+            instance = distflow.Instance(tables["edges"], _scaled(tables["demands"], "demand", change))
+            results = [distflow.solve(instance, "min-cost", threads=1, warm_start=start) for start in (None, earlier)]
+            assert all(result.status == "optimal" for result in results)
+            times.append([result.seconds["solve"] for result in results])
+    return np.mean(times, axis=0)
+
+
+STUDIES: dict[str, Callable[[Path, bool], Table]] = {
+    study.__name__: study for study in (largest, overload, threads, growth, accuracy, warm)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("instances", type=Path)
+    parser.add_argument("--only", nargs="+", choices=STUDIES, default=list(STUDIES))
+    parser.add_argument("--write", action="store_true", help="put the tables and the plot in docs/")
+    args = parser.parse_args()
+    for name in args.only:
+        publish("benchmarks.md", name, *STUDIES[name](args.instances, args.write), args.write)
+
+
+if __name__ == "__main__":
+    main()
