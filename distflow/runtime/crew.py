@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -88,7 +89,7 @@ class Crew:
         environment = {**os.environ, **OFFLINE} if self._folder is None else private_environment(self._folder)
         environment["PYTHONPATH"] = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
         near, far = socket.socketpair()
-        self._control, self._log = Wire(near), tempfile.TemporaryFile()
+        self._control, self._log = Wire(near), tempfile.TemporaryFile()  # noqa: SIM115
         with far:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "distflow.runtime.ray_driver", str(far.fileno()), str(self._folder or "")],
