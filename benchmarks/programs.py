@@ -1,6 +1,7 @@
 """Packing, covering and mixed programs: each method's time to a gap, and `auto` against HiGHS."""
 
 import argparse
+import sys
 import time
 from pathlib import Path
 
@@ -16,7 +17,7 @@ SMALL = ("scp41", "scp41-packing", "scp41-mixed", "scpnrg1")
 GAPS = {"auto": 1e-4, "nesterov": 1e-2, "potential": 1e-2}
 LIMIT = 60
 PEER_GAP = 1e-3
-GENERATED = {"sparse cover": (100_000, 1_000_000, 10), "dense cover": (10_000, 200_000, 50)}
+GENERATED = {"random cover": (100_000, 1_000_000, 10)}
 """Rows, columns and entries per column."""
 
 
@@ -72,6 +73,7 @@ def against_highs(folder: Path, write: bool, patience: float) -> None:
         theirs = f"{peer.seconds:.1f} s ({peer.solver})" if peer.solver else f"none in {peer.seconds:.0f} s"
         ratio = f"{'' if peer.solver else 'over '}{peer.seconds / seconds:.1f}"
         rows.append([name, f"{seconds:.2f} s", f"{outcome.peak_gb:.2f} GB", theirs, ratio])
+        print(*rows[-1], sep=", ", file=sys.stderr)
     publish("programs.md", "highs", ["Instance", "`auto`", "Peak memory", "Fastest of HiGHS", "Ratio"], rows, write)
 
 

@@ -181,7 +181,7 @@ def test_an_exception_comes_back_with_the_name_and_its_own_traceback(on_ray, req
     where = request.getfixturevalue("two_actors") if on_ray else {"threads": 2}
     with pytest.raises(distflow.DistflowError) as caught:
         distflow.solve_blocks([*paid_jobs(0), Jammed()], "min-max", at_most=np.ones(ROWS), **where)
-    for part in ("block 'lathe': best() raised KeyError", "in turn", "no such tool"):
+    for part in ("block 'lathe': best() raised KeyError", "test_blocks.py", "in turn", "no such tool"):
         assert part in str(caught.value)
 
 

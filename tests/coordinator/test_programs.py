@@ -11,6 +11,10 @@ from tests.programs import PROGRAMS, assert_brackets_highs, random_program
 GAPS = {"auto": 1e-5, "potential": 2e-2}
 
 
+def runaway(progress):
+    return progress.round > 5000
+
+
 def program(matrix, rows, columns=None):
     return distflow.Instance(matrix=sparse.csr_array(np.array(matrix, dtype=float)), rows=rows, columns=columns)
 
@@ -35,14 +39,14 @@ def test_auto_agrees_with_highs(problem, seed):
 @pytest.mark.parametrize(("seed", "settings"), [(0, {}), (1, {"shards": 2}), (2, {"order": "round-robin"})])
 def test_potential_agrees_with_highs(problem, seed, settings):
     instance = random_program(problem, seed, spread=seed)
-    result = distflow.solve(instance, problem, method="potential", gap=2e-2, threads=1, **settings)
+    result = distflow.solve(instance, problem, method="potential", gap=2e-2, threads=1, callback=runaway, **settings)
     assert_brackets_highs(instance, result, 2e-2)
 
 
 @pytest.mark.parametrize("problem", PROGRAMS)
 def test_potential_with_the_papers_constants(problem):
     instance = random_program(problem, 0, rows=6, columns=10, spread=0.5)
-    result = distflow.solve(instance, problem, method="potential", theory=True, gap=0.1, threads=1)
+    result = distflow.solve(instance, problem, method="potential", theory=True, gap=0.1, threads=1, callback=runaway)
     assert_brackets_highs(instance, result, 0.1)
 
 
