@@ -51,7 +51,7 @@ def ring(problem: str) -> distflow.Instance:
     rng, node = np.random.default_rng(0), np.arange(6)
     tail, head = np.tile(node, 3), np.concatenate([np.roll(node, hop) for hop in (1, -1, 2)])
     edges = {"tail": tail, "head": head, "capacity": rng.uniform(5, 15, 18), "cost": rng.uniform(1, 9, 18)}
-    demand = rng.uniform(7, 11, 3) * (3 if problem == "max-flow" else 1.5)
+    demand = rng.uniform(7, 11, 3) * (3 if problem == "max-flow" else 1.25)
     return distflow.Instance(edges, {"source": [0, 1, 2], "sink": [3, 4, 5], "demand": demand})
 
 
