@@ -81,8 +81,8 @@ class _InteriorFlow:
         for _, is_ripe in descent.steps(max(self._job.settings.gap, _FIRST_ROUNDING)):
             if is_ripe:
                 flow = round_flow(descent.commodity, descent.flow(), descent.penalty).flow
-                proves = None if ray is None else "unbounded"
-                self._answer = _refutation(descent) if flow is None else Answer(flow, proves=proves, ray=ray)
+                found = Answer(flow) if ray is None else Answer(flow, proves="unbounded", ray=ray)
+                self._answer = _refutation(descent) if flow is None else found
             yield Round(math.nan, math.nan)
             if is_ripe and (self._answer.proves or self._answer.flow is not None):
                 return
@@ -110,7 +110,7 @@ class _InteriorFlow:
             target = self._commodity.routing(flow[-1])
             if not is_most:
                 return Answer(flow, best_potentials(target, estimate), cut), False
-        exact = exact_potentials(target, flow, estimate)
+        exact = exact_potentials(target, flow, estimate, -descent.commodity.cost[-1] if self._is_rewarded else 0.0)
         potential = best_potentials(target, estimate) if exact is None else exact
         return Answer(flow, potential, cut), exact is not None or target.is_lossy
 

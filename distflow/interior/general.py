@@ -93,8 +93,8 @@ class _Solver:
             if feasible.status == "infeasible":
                 return feasible
             if feasible.status == "optimal" and solution.ray is not None:
-                unknown = {"objective": -math.inf, "lower_bound": -math.inf, "gap": math.inf}
-                return replace(feasible, status="unbounded", ray=solution.ray, **unknown)
+                endless = replace(feasible, objective=-math.inf, lower_bound=-math.inf, gap=math.inf)
+                return replace(endless, status="unbounded", steps=self._steps, ray=solution.ray)
         return replace(solution, steps=self._steps, ray=None)
 
     def _follow(self, program: Program, penalty: float) -> LinearSolution:

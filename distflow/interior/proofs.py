@@ -2,25 +2,20 @@
 
 import numpy as np
 
-from distflow.blocks.labels import lower_labels, residual_rules, slack_of
+from distflow.blocks.labels import Rules, lower_labels, residual_rules, slack_of
 from distflow.model.arrays import Floats
 from distflow.model.commodity import Commodity, is_whole
 
 _HEADROOM = 1e-2
 """With gains, labels start this share of the largest below the estimate, as they can only rise."""
+_REWARD_SHARES = (0.0, 1e-2, 1.0)
 
 
-def exact_potentials(commodity: Commodity, flow: Floats, estimate: Floats) -> Floats | None:
+def exact_potentials(commodity: Commodity, flow: Floats, estimate: Floats, reward: float = 0.0) -> Floats | None:
     """Potentials that are complementary to the flow, if correcting the estimate soon finds any."""
     rules, ground = residual_rules(commodity, *slack_of(commodity, flow)), commodity.ground
     if commodity.is_lossy:
-        # The least potentials are the most accurate. Only forced or profitable flow can make one negative.
-        is_plain = not commodity.lower[: len(commodity.edge)].any() and (commodity.cost >= 0).all()
-        headroom = _HEADROOM * max(np.abs(estimate).max(), np.abs(commodity.cost).max())
-        start = np.zeros(commodity.nodes) if is_plain else np.maximum(headroom - estimate, 0.0)
-        start[ground] = 0.0
-        label = lower_labels(rules.reversed(), start, fixed=ground)
-        return None if label is None else 0.0 - label
+        return _least_potentials(commodity, rules, estimate, reward)
     label = lower_labels(rules, np.round(estimate) if is_whole(commodity.cost) else estimate)
     if label is None:
         return None
@@ -28,6 +23,24 @@ def exact_potentials(commodity: Commodity, flow: Floats, estimate: Floats) -> Fl
     small = lower_labels(rules, np.zeros(commodity.nodes))
     label = label if small is None else small
     return label - label[ground]
+
+
+def _least_potentials(commodity: Commodity, rules: Rules, estimate: Floats, reward: float) -> Floats | None:
+    """With gains, small potentials are the most accurate. Only forced or profitable flow can make one negative.
+
+    The sink of a maximum flow would creep up to its potential round a cycle whose gain is nearly 1, so it is
+    started at shares of the reward instead.
+    """
+    is_plain = not commodity.lower[: len(commodity.edge)].any() and (commodity.cost >= 0).all()
+    headroom = _HEADROOM * max(np.abs(estimate).max(), np.abs(commodity.cost).max())
+    negated = np.zeros(commodity.nodes) if is_plain else np.maximum(headroom - estimate, 0.0)
+    for share in _REWARD_SHARES if reward else (0.0,):
+        if share:
+            negated[commodity.sink] = -share * reward
+        negated[commodity.ground] = 0.0
+        if (label := lower_labels(rules.reversed(), negated, fixed=commodity.ground)) is not None:
+            return 0.0 - label
+    return None
 
 
 def best_potentials(commodity: Commodity, estimate: Floats) -> Floats:

@@ -54,9 +54,9 @@ def round_flow(commodity: Commodity, flow: Floats, penalty: float) -> Vertex:
     c, nodes, count = commodity, commodity.nodes, len(flow)
     excess, node = c.excess(flow), np.arange(nodes)
     excess[c.ground] = 0.0
-    star = np.where(excess > 0, node, c.ground), np.where(excess > 0, c.ground, node), 1.0, penalty, 0.0, np.inf
-    columns = zip((c.tail, c.head, c.gain, c.cost, c.lower, c.upper, flow), (*star, np.abs(excess)), strict=True)
-    arcs = _Arcs(*(np.append(own, np.broadcast_to(added, nodes)) for own, added in columns))
+    ends = np.where(excess > 0, (node, np.full(nodes, c.ground)), (np.full(nodes, c.ground), node))
+    star = *ends, *(np.full(nodes, value) for value in (1.0, penalty, 0.0, np.inf)), np.abs(excess)
+    arcs = _Arcs(*map(np.append, (c.tail, c.head, c.gain, c.cost, c.lower, c.upper, flow), star))
     links = np.full(nodes, c.ground), count + node, np.where(excess > 0, 1.0, -1.0), np.ones(nodes)
     forest = _Forest(*links, np.zeros(nodes), np.zeros(nodes), np.full(nodes, -1), np.zeros(nodes), node.copy())
 
@@ -122,7 +122,7 @@ def _cancel_cycles(arcs: _Arcs, forest: _Forest, ground: int, order: Ints) -> in
     """Returns −1, or an arc whose cycle nothing blocks, with that cycle left in `forest.sent`."""
     for entering in order:
         tail, head = arcs.tail[entering], arcs.head[entering]
-        touched = _send(forest, ground, tail, -1.0, 2 * entering, np.int64(0))
+        touched = _send(forest, ground, tail, -1.0, 2 * entering, np.int64(0))  # type: ignore[arg-type]
         touched = _send(forest, ground, head, arcs.gain[entering], 2 * entering + 1, touched)
         nodes = forest.touched[:touched]
         sign = _direction(arcs, forest, nodes, entering)

@@ -149,7 +149,7 @@ class Slice(Gram):
 
     def triangle(self) -> Floats:
         """R of this slice's D^½A = QR."""
-        return np.linalg.qr(np.sqrt(self.scaling)[:, None] * self.matrix.toarray(), mode="r")
+        return np.asarray(np.linalg.qr(np.sqrt(self.scaling)[:, None] * self.matrix.toarray(), mode="r"))
 
     def exact_leverage(self, inverse: Floats) -> None:
         """From R⁻¹ of the whole D^½A."""

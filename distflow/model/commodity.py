@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from distflow.model.arrays import Flags, Floats, Ints
 from distflow.model.certificate import PROOF_MARGIN
@@ -143,7 +144,8 @@ def build_commodity(model: Model, problem: str) -> Commodity:
     head = np.where(backward, network.tail[edge], network.head[edge])
     columns = [tail, head, network.gain[edge], cost[edge], network.lower[edge], network.capacity[edge]]
 
-    ground, added = int(np.abs(supply).argmax()), None
+    ground = int(np.abs(supply).argmax())
+    added: tuple[ArrayLike, ...] | None = None
     if is_pair:
         demands = model.demands
         ground, amount, value = int(demands.source[0]), demands.amount[0], demands.value[0]
