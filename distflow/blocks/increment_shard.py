@@ -145,7 +145,7 @@ class GivenPathShard(IncrementShard):
 
     def __init__(self, routes: Routes, pairs: Pairs, capacity: Floats, given: PathList) -> None:
         super().__init__(routes, pairs, capacity)
-        self._given = given = PathList(*map(np.array, given))
+        self._given = PathList._make(np.array(column) for column in given)
         entries = np.ones(len(given.edges)), given.edges.astype(np.int64), offsets(given.hops)
         self._incidence = csr_array(entries, shape=(len(given.pair), self.edges))
 

@@ -11,7 +11,8 @@ import numpy as np
 from distflow.blocks.compiler import lean
 from distflow.blocks.heap import pop, push
 from distflow.blocks.path_book import PathList
-from distflow.model.arrays import Floats
+from distflow.model.arrays import Flags, Floats
+from distflow.model.graph import Indices
 
 
 class Limits(NamedTuple):
@@ -103,16 +104,16 @@ def _ring(
     pace: Pace,
     waits: Floats,
     keys: Floats,
-    items: Floats,
+    items: Indices,
     waiting: int,
-    begun: Floats,
+    begun: Flags,
     flow: Floats,
 ) -> int:
     """Until the random numbers or the paths run out. A clock's first ring, at time 0, only sets it."""
     for wait in waits:
         if waiting == 0:
             break
-        now, path = keys[0], np.int64(items[0])
+        now, path = keys[0], int(items[0])
         waiting = pop(keys, items, waiting)
         amount = _increment(paths, path, edges, pairs, pace)
         if begun[path]:

@@ -260,4 +260,4 @@ def _arc_into(search: Search, vertex: int, edge: int) -> int:
     arc = np.int64(search.into.first[vertex])
     while search.into.edge[arc] != edge:
         arc += 1
-    return arc
+    return int(arc)

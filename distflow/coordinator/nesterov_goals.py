@@ -27,7 +27,7 @@ class Aim(NamedTuple):
 
     @property
     def log_rows(self) -> float:
-        return math.log(max(np.count_nonzero(self.weight), 2))
+        return math.log(max(int(np.count_nonzero(self.weight)), 2))
 
 
 def aim_at(target: float, weight: Floats, accuracy: float) -> Aim:

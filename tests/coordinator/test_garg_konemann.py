@@ -148,6 +148,13 @@ def test_given_paths_agree_with_highs_on_the_path_formulation(options, seed):
     assert truth < optimum(tables, "max-flow")
 
 
+@pytest.mark.parametrize("options", WHOLE)
+def test_whole_flows_on_given_paths_are_the_same_on_ray(options, two_actors):
+    tables = scaled(random_tables(0, load=3, plain=True), 100)
+    options = {"gap": 5e-2, "shards": 3, "allowed_paths": few_paths(tables, 3), **options}
+    assert solved(tables, **options).paths == solved(tables, **options, **two_actors).paths
+
+
 TWO_WAYS = {
     "edges": {"tail": ["a", "a", "b"], "head": ["c", "b", "c"], "capacity": [1, 2, 2]},
     "demands": {"source": ["a"], "sink": ["c"], "demand": [9]},

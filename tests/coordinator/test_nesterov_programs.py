@@ -1,10 +1,13 @@
 """Nesterov's method on packing, covering and mixed programs."""
 
+import pickle
+
 import numpy as np
 import pytest
 
 import distflow
 from distflow.coordinator.nesterov import Descent
+from distflow.runtime.threads import ThreadPool
 from tests.programs import PROGRAMS, assert_brackets_highs, random_program
 
 
@@ -30,6 +33,21 @@ def test_theorem_3_holds_at_every_step_of_theory_mode(problem, monkeypatch):
     result = distflow.solve(instance, problem, method="nesterov", gap=0.05, theory=True, threads=1)
     assert_brackets_highs(instance, result, 0.05)
     assert np.min(margins) >= -1e-10
+
+
+def test_shards_go_on_from_a_pickled_copy(monkeypatch):
+    instance, scatter = random_program("covering", 2), ThreadPool.scatter
+    options = {"method": "nesterov", "gap": 5e-2, "threads": 1, "shards": 2}
+    plain = distflow.solve(instance, "covering", **options)
+
+    def copying(pool, *args):
+        pool._shards = pickle.loads(pickle.dumps(pool._shards))
+        return scatter(pool, *args)
+
+    monkeypatch.setattr(ThreadPool, "scatter", copying)
+    copied = distflow.solve(instance, "covering", **options)
+    assert_brackets_highs(instance, copied, 5e-2)
+    assert (copied.objective, copied.lower_bound) == (plain.objective, plain.lower_bound)
 
 
 @pytest.mark.parametrize("problem", PROGRAMS)
