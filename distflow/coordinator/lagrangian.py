@@ -4,6 +4,8 @@ With load x, limit u, multiplier y and stiffness ρ, a row's pressure is y + ρ�
 positive part of that. The shards minimise cost + Σ price²/(2ρ); then y moves to the price.
 """
 
+import math
+
 import numpy as np
 
 from distflow.blocks.compiler import lean
@@ -61,7 +63,7 @@ class Exchange:
         if shards == 1:
             self.descend(rows, SWEEPS * effort)
             return
-        for _ in range(effort * (SWEEPS - 1 + (shards - 1).bit_length())):
+        for _ in range(effort * (SWEEPS - 1 + math.isqrt(shards))):
             self.descend(rows, 1 if shards <= 4 and effort == 1 else 2)
 
     def descend(self, rows: Lagrangian, sweeps: int) -> None:
