@@ -98,7 +98,7 @@ class Crew:
                 stderr=self._log,
                 env=environment,
                 pass_fds=[far.fileno()],
-                start_new_session=True,  # Ctrl-C must not reach the workers: they hold the best result so far.
+                process_group=0,  # Ctrl-C must not reach the workers: they hold the best result so far.
             )
         try:
             self._ask(self._seconds, "connect", self._address, self._cores, os.path.expanduser("~"))

@@ -172,11 +172,11 @@ def kill_descendants() -> None:
         return False
 
     def started_here() -> set[Any]:
-        """Those whose parent has crashed are children no more, but still in the session that this process leads."""
+        """Those whose parent has crashed are children no more, but still in the group that this process leads."""
         found = set(psutil.Process().children(recursive=True))
         for process in psutil.process_iter():
             with suppress(OSError):
-                if os.getsid(process.pid) == os.getpid() != process.pid:
+                if os.getpgid(process.pid) == os.getpid() != process.pid:
                     found.add(process)
         return found
 

@@ -1,0 +1,123 @@
+import errno
+import os
+import time
+from functools import partial
+
+import numpy as np
+import pytest
+
+from distflow.runtime import actor_pool
+from distflow.runtime.actors import LOSSES, Actors
+from distflow.runtime.balance import rebalanced
+from tests.thread_crew import ThreadCrew, on_requests
+
+
+class Ledger:
+    """Its answers show every call that it has ever had, so one that is lost or applied twice shows too."""
+
+    def __init__(self, name, delay=0.0):
+        self.calls, self.delay = [name], delay
+
+    def note(self, value):
+        time.sleep(self.delay)
+        self.calls.append(np.sum(value))
+        return list(self.calls)
+
+
+def exercise(runtime, shards=5, steps=8):
+    pools = [runtime.pool([partial(Ledger, (pool, shard)) for shard in range(shards)]) for pool in range(2)]
+    expected = [[[(pool, shard)] for shard in range(shards)] for pool in range(2)]
+    buffer = np.zeros(3)
+    for step in range(steps):
+        for pool, calls in zip(pools, expected, strict=True):
+            buffer[:] = step  # The caller may reuse its arrays.
+            own = [step + shard * (step % 2) for shard in range(shards)]
+            answers = pool.scatter("note", [([n] * 3,) for n in own]) if step % 2 else pool.call("note", buffer)
+            for shard in range(shards):
+                calls[shard].append(3 * own[shard])
+            assert answers == calls
+            assert pool.inspect(lambda ledger, n: ledger.calls[n], [(-1,)] * shards) == [c[-1] for c in calls]
+
+
+@pytest.mark.parametrize("snapshots", [False, True])
+@pytest.mark.parametrize("spares", [0, 100])
+def test_every_call_is_applied_once_wherever_the_losses_fall(monkeypatch, snapshots, spares):
+    if snapshots:
+        monkeypatch.setattr(actor_pool, "JOURNAL_BYTES", 200)
+    for first in range(0, 60, 2 if spares else 3):
+        # The second loss often falls in the replay that follows the first.
+        runtime = Actors(ThreadCrew(on_requests(first, first + 1 + first % 7), spares), 3, 1 + first % 2, print)
+        exercise(runtime)
+        assert (runtime.losses, runtime.failure) == (2, None)
+
+
+def test_a_snapshot_shortens_the_replay(monkeypatch):
+    monkeypatch.setattr(actor_pool, "JOURNAL_BYTES", 1000)
+    seen = []
+
+    def fails(worker, request):
+        seen.append(request)
+        return len(seen) == 500
+
+    pool = Actors(ThreadCrew(fails), 1, 1, print).pool([partial(Ledger, 0)])
+    for step in range(600):
+        calls = pool.call("note", step)[0]
+    assert calls == [0, *range(600)]
+    replayed = [request.action for request in seen if request.replayed]
+    assert replayed[0] == "restore"
+    assert len(replayed) < 100
+
+
+def test_recovery_does_without_a_disk(monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "pwrite", full)
+    monkeypatch.setattr(actor_pool, "JOURNAL_BYTES", 200)
+    runtime = Actors(ThreadCrew(on_requests(40)), 2, 1, print)
+    exercise(runtime)
+    assert runtime.losses == 1
+
+
+@pytest.mark.parametrize(("spares", "losses", "cause"), [(100, LOSSES, "after losing 5"), (0, 1, "no other")])
+def test_giving_up_keeps_the_shards(spares, losses, cause):
+    said = []
+    with Actors(ThreadCrew(lambda _, request: request.action == "scatter", spares), 1, 1, said.append) as runtime:
+        exercise(runtime)
+    assert runtime.losses == losses
+    assert cause in runtime.failure
+    assert "Lost worker 0" in said[0]
+    assert "the test cut it off" in said[0]
+
+
+def test_slow_shards_are_moved_apart(monkeypatch):
+    monkeypatch.setattr(actor_pool, "JOURNAL_BYTES", 100)
+    held = {}
+    crew = ThreadCrew(lambda worker, request: held.update({worker: request.held}))
+    pool = Actors(crew, 2, 1, print).pool([partial(Ledger, n, 0.05 * (n % 2 == 0)) for n in range(4)])
+    assert held == {0: [0, 2], 1: [1, 3]}
+    spread = False
+    for step in range(12):
+        assert pool.call("note", step) == [[n, *range(step + 1)] for n in range(4)]
+        spread |= all(len({0, 2} & set(shards)) == 1 for shards in held.values())
+    assert spread
+
+
+def test_rebalancing_never_makes_the_busiest_worker_busier():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        work, owners = rng.exponential(size=12), [int(n) for n in rng.integers(4, size=12)]
+        moved = rebalanced(owners, work, range(4), 1)
+        assert np.bincount(moved, work).max() <= np.bincount(owners, work).max()
+    assert rebalanced([0, 1, 0, 1], [1, 1.02, 1.05, 1], [0, 1], 1) == [0, 1, 0, 1]
+
+
+def test_a_shard_that_cannot_be_pickled_is_replayed_from_its_start(monkeypatch):
+    monkeypatch.setattr(actor_pool, "JOURNAL_BYTES", 1)
+    said = []
+    pool = Actors(ThreadCrew(on_requests(6)), 1, 1, said.append).pool([partial(Ledger, 0)])
+    pool.apply(lambda ledger: setattr(ledger, "unpicklable", (n for n in ())))
+    for step in range(9):
+        assert pool.call("note", step) == [[0, *range(step + 1)]]
+    assert "No snapshot" in said[0]
+    assert "Lost worker 0" in said[1]

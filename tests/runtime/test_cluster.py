@@ -1,0 +1,220 @@
+"""A real cluster of three nodes on loopback: solves, jobs, and the loss of each of their parts."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import distflow
+from distflow.runtime import crew
+from tests.loopback_cluster import ROOT, LoopbackCluster, free_port, still_running
+from tests.oracle import random_tables
+from tests.thread_crew import assert_same_result
+
+ENDLESS = ["--problem=max-flow", "--method=garg-konemann", "--theory", "--gap=1e-6", "--time-limit=600"]
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LoopbackCluster() as cluster, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("RAY_AUTH_TOKEN", cluster.token)
+        patch.setenv("DISTFLOW_START_SECONDS", "300")
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def instance(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("instance")
+    for name, columns in random_tables(5, nodes=60, pairs=300, plain=True).items():
+        pq.write_table(pa.table(columns), folder / f"{name}.parquet")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def expected(instance):
+    return distflow.solve(instance, "concurrent", shards=2, threads=1)
+
+
+def start(*arguments, **environment):
+    command = [sys.executable, "-m", "distflow", *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(command, env=os.environ | environment, cwd=ROOT, text=True, **pipes)
+
+
+def run(*arguments, **environment):
+    with start(*arguments, **environment) as process:
+        printed = process.communicate(timeout=600)
+    return process.returncode, *printed
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.2)
+
+
+def test_a_solve_spreads_over_the_nodes_and_outlives_an_actor_and_a_node(
+    cluster, instance, expected, monkeypatch, caplog
+):
+    actors, ask = [], crew.Worker.ask
+
+    def ask_and_kill(worker, *request):
+        monkeypatch.setattr(crew.Worker, "ask", ask)
+        os.kill(worker.pid, signal.SIGSTOP)  # So that it dies with this request unanswered.
+        ask(worker, *request)
+        os.kill(worker.pid, signal.SIGKILL)
+
+    def disturb(progress):
+        if progress.round in (1, 3):
+            actors[:] = [(psutil.Process(pid), node) for pid, node in cluster.ask("actors") if psutil.pid_exists(pid)]
+        if progress.round == 1:
+            assert len({node for _, node in actors}) == 2
+            monkeypatch.setattr(crew, "REPLACE_SECONDS", 300)
+            monkeypatch.setattr(crew.Worker, "ask", ask_and_kill)
+        if progress.round == 3:
+            monkeypatch.setattr(crew, "REPLACE_SECONDS", 1)
+            cluster.ask("remove")
+            wait_until(lambda: len(still_running([process for process, _ in actors], 0)) < 2)
+
+    with caplog.at_level("INFO", "distflow"):
+        result = distflow.solve(instance, "concurrent", address=cluster.address, callback=disturb)
+    cluster.ask("add")
+    assert (result.status, result.workers, result.lost_workers) == ("optimal", 2, 2)
+    assert "Workers: 2, of which 1 new" in caplog.text
+    assert "Workers: 1, of which 0 new" in caplog.text
+    assert_same_result(result, expected)
+    assert distflow.verify(instance, result)
+
+
+def test_a_killed_driver_goes_on_from_its_checkpoint_with_other_workers(cluster, instance, tmp_path):
+    index, out = tmp_path / "saved" / "checkpoint.json", tmp_path / "result"
+    command = ["solve", instance, *ENDLESS, "--address", cluster.address, "--checkpoint", index.parent, "--out", out]
+    with start(*command, "--workers=2") as driver:
+        wait_until(lambda: driver.poll() is not None or (index.exists() and json.loads(index.read_text())["best"]))
+        driver.kill()
+    assert driver.returncode == -signal.SIGKILL
+    wait_until(lambda: not cluster.ask("actors"))
+    saved = distflow.read_result(index.parent / json.loads(index.read_text())["best"])
+
+    with start(*command, "--workers=1") as driver:
+        assert "Going on from round" in driver.stderr.readline()
+        assert any(" round " in line for line in driver.stderr)
+        driver.terminate()
+        driver.communicate(timeout=300)
+    result = distflow.read_result(out)
+    assert (driver.returncode, result.stop_reason, result.workers) == (4, "terminated", 1)
+    assert result.rounds > result.resumed_from_round >= saved.rounds
+    assert result.gap <= saved.gap
+    assert distflow.verify(instance, result)
+
+
+def test_a_submitted_job_streams_its_progress_and_brings_back_its_result(cluster, instance, expected, tmp_path):
+    out = tmp_path / "a result; $HOME"
+    status, printed, progress = run(
+        "submit", instance, "--problem=concurrent", "--workers=2", "--address", cluster.url, "--out", out, "--json"
+    )
+    assert status == 0, progress
+    assert "round 1" in progress
+    result = distflow.read_result(out)
+    assert json.loads(printed) == result.summary
+    assert result.workers == 2
+    assert_same_result(result, expected)
+    assert distflow.verify(instance, result)
+    assert cluster.token not in printed + progress
+    assert cluster.token.encode() not in cluster.logs()
+
+
+def test_a_detached_job_can_be_asked_after_stopped_and_fetched(cluster, instance, tmp_path):
+    name = run("submit", instance, *ENDLESS, "--workers=1", "--address", cluster.url, "--detach")[1].strip()
+    which = (name, "--address", cluster.url)
+    with start("job", "fetch", *which, "--out", tmp_path / "result") as fetch:
+        assert any(" round " in line for line in fetch.stderr)
+        assert run("job", "status", *which)[1].startswith("running\n")
+        assert run("job", "stop", *which)[0] == 0
+        printed = fetch.communicate(timeout=300)
+    assert fetch.returncode == 4, printed
+    assert run("job", "status", *which)[1].startswith("stopped\n")
+    assert distflow.verify(instance, tmp_path / "result")
+
+
+def test_a_job_with_bad_input_ends_as_a_solve_would(cluster, tmp_path):
+    case = ROOT / "tests/cases/negative-capacity"
+    status, _, said = run(
+        "submit", case, "--problem=min-cost", "--address", cluster.url, "--out", tmp_path / "r", "--quiet"
+    )
+    assert status == 2
+    assert "negative-capacity/edges.csv" in said
+    assert "is negative" in said
+    assert not (tmp_path / "r").exists()
+    assert run("job", "status", "nothing", "--address", cluster.url)[0] == 2
+
+
+SHIPPED = """
+import shutil, sys
+from distflow.runtime.actors import Actors
+from distflow.runtime.crew import Crew
+with Crew(sys.argv[1], 0, print) as crew:
+    shutil.rmtree("distflow")
+    pool = Actors(crew, 1, 1, print).pool([object])
+    print(*pool.inspect(lambda _: __import__("distflow.only_here").only_here.__file__, [()]))
+"""
+
+
+def test_workers_need_not_have_the_package(cluster, tmp_path):
+    shutil.copytree(ROOT / "distflow", tmp_path / "distflow", ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "distflow/only_here.py").write_text("")
+    done = subprocess.run(
+        [sys.executable, "-c", SHIPPED, cluster.address], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert "runtime_resources/distflow-" in done.stdout, done.stderr
+
+
+def test_a_wrong_token_is_named_and_not_shown(cluster, instance):
+    for command, address in (("solve", cluster.address), ("submit", cluster.url)):
+        status, _, said = run(
+            command, instance, "--problem=concurrent", "--address", address, RAY_AUTH_TOKEN="f00d" * 16
+        )
+        assert status == 1
+        assert "the token is missing or wrong" in said
+        assert "f00d" not in said
+        assert "Traceback" not in said
+
+
+def test_another_version_of_ray_is_named(cluster, instance, tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("import ray; ray.__version__ = '2.0.1'")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(distflow.DistflowError, match=r"same versions here as there.*2\.0\.1"):
+        distflow.solve(instance, "concurrent", address=cluster.address)
+
+
+def test_a_cluster_that_is_too_small_says_what_it_has(cluster):
+    with crew.Crew(cluster.address, 0, print) as joined:
+        joined._deadline = time.monotonic() + 1
+        with pytest.raises(distflow.DistflowError, match=r"3 workers of 2 CPU each.*free CPUs for 0"):
+            joined.hire(3, 2)
+
+
+@pytest.mark.parametrize(
+    ("command", "address", "status", "cause"),
+    [
+        ("solve", "127.0.0.1:PORT", 1, "no Ray cluster answers at 127.0.0.1"),
+        ("solve", "http://me:secret@127.0.0.1:PORT", 2, "is for `distflow submit`"),
+        ("solve", "127.0.0.1", 2, "is not HOST:PORT"),
+        ("submit", "http://me:secret@127.0.0.1:PORT", 1, "no Ray dashboard answers at http://127.0.0.1"),
+        ("submit", "127.0.0.1:PORT", 2, "expected the URL of Ray's dashboard"),
+    ],
+)
+def test_bad_addresses(instance, command, address, status, cause):
+    found = run(command, instance, "--problem=concurrent", "--address", address.replace("PORT", str(free_port())))
+    assert found[0] == status
+    assert cause in found[2]
+    assert "secret" not in found[2]

@@ -1,0 +1,131 @@
+"""Real actors on the private Ray behind `--workers`."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from functools import partial
+
+import numba
+import numpy as np
+import psutil
+import pytest
+
+import distflow
+from distflow.model.settings import Settings
+from distflow.runtime.environment import OFFLINE
+from distflow.runtime.start import open_runtime
+from tests.loopback_cluster import ROOT, still_running
+from tests.oracle import random_tables
+from tests.thread_crew import assert_same_result
+
+
+class Refusal(Exception):
+    pass
+
+
+class Probe:
+    """Workers cannot import a test module, so this class has to travel."""
+
+    def where(self):
+        return os.getpid(), psutil.Process().cmdline()[0], dict(os.environ)
+
+    def writable(self, *arrays):
+        return [array.flags.writeable for array in arrays]
+
+    def compile(self):
+        return numba.njit(lambda: 7)()
+
+    def refuse(self, kind):
+        raise kind("no")
+
+
+def test_shards_live_on_actors_and_behave_as_on_threads(two_actors):
+    with open_runtime(Settings("min-cost", **two_actors), print) as runtime:
+        pool = runtime.pool([Probe] * 3)
+        pids, titles, environments = zip(*pool.call("where"), strict=True)
+        assert pids[0] == pids[2] != pids[1]
+        assert os.getpid() not in pids
+        assert all(title.startswith("ray::ShardWorker") for title in titles)
+        assert psutil.Process(pids[0]).nice() == psutil.Process().nice()
+        assert OFFLINE.items() <= environments[0].items()
+        assert environments[0]["RAY_AUTH_MODE"] == "token"
+        assert pool.call("writable", np.zeros(100_000), np.frombuffer(bytes(8))) == [[True, False]] * 3
+        for kind in (Refusal, distflow.InputError, MemoryError):
+            with pytest.raises(kind) as caught:
+                pool.call("refuse", kind)
+            assert (type(caught.value), caught.value.args) == (kind, ("no",))
+        with pytest.raises(ZeroDivisionError):
+            runtime.pool([partial(divmod, 1, 0)])
+
+
+@pytest.mark.parametrize(("problem", "load"), [("min-cost", 0.5), ("concurrent", 1), ("max-flow", 3)])
+def test_the_same_bits_as_on_threads(two_actors, problem, load):
+    instance = distflow.Instance(**random_tables(3, load=load, plain=True))
+    on_actors = distflow.solve(instance, problem, shards=3, **two_actors)
+    assert_same_result(on_actors, distflow.solve(instance, problem, shards=3, threads=1))
+    assert (on_actors.status, on_actors.workers) == ("optimal", 2)
+    assert distflow.verify(instance, on_actors)
+
+
+def test_a_worker_that_compiles_says_so_and_exchanges_can_go_through_ray(monkeypatch):
+    from distflow.runtime import actors, crew
+
+    said, direct = [], crew.dial
+    with crew.Crew(None, 2 + 1, said.append) as hired:
+        assert actors.Actors(hired, 1, 2, said.append).pool([Probe] * 2).call("compile") == [7, 7]
+        assert sum("compiling" in line for line in said) == 1
+
+        def behind_a_firewall(*door):
+            monkeypatch.setattr(crew, "dial", direct)
+            raise crew.Hangup
+
+        monkeypatch.setattr(crew, "dial", behind_a_firewall)
+        pool = actors.Actors(hired, 1, 1, said.append).pool([Probe])
+        assert pool.call("writable", np.zeros(100_000)) == [[True]]
+        assert pool.call("where")[0][1].startswith("ray::ShardWorker")
+
+
+SCRIPT = """
+import json, os, signal, sys
+import ray
+import distflow
+from tests.oracle import random_tables
+
+def state():
+    return dict(os.environ), os.getpgid(0), signal.getsignal(signal.SIGTERM), ray.is_initialized()
+
+def pause(progress):
+    if progress.round == 2:
+        print(flush=True)
+        sys.stdin.readline()
+
+before, instance = state(), distflow.Instance(**random_tables(3, plain=True))
+result = distflow.solve(instance, "concurrent", gap=1e-9, workers=1, callback=pause)
+print(json.dumps([result.stop_reason, bool(distflow.verify(instance, result)), state() == before]))
+"""
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_nothing_is_left_behind_or_changed_also_if_ray_was_imported_before(tmp_path, ending):
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
+    environment |= {"HOME": str(tmp_path), "RAY_ADDRESS": "127.0.0.1:1"}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(
+        [sys.executable, "-c", SCRIPT], env=environment, cwd=ROOT, process_group=0, **pipes
+    ) as script:
+        assert script.stdout.readline() == b"\n"
+        started = psutil.Process(script.pid).children(recursive=True)
+        servers = [process.environ() for process in started if process.name() in ("gcs_server", "raylet")]
+        assert len(servers) == 2
+        for server in servers:
+            assert OFFLINE.items() <= server.items()
+            assert os.path.exists(os.path.join(server["HOME"], "ray_bootstrap_config.yaml"))
+        os.killpg(script.pid, ending)  # As a terminal sends Ctrl-C: to the whole group.
+        printed = script.communicate(b"\n", timeout=300)[0]
+    if ending == signal.SIGINT:
+        assert json.loads(printed) == ["interrupt", True, True]
+    assert not still_running(started, 60 if ending == signal.SIGKILL else 0)
+    assert not os.path.exists(servers[0]["HOME"])
+    assert list(tmp_path.iterdir()) == []
