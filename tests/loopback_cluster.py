@@ -61,7 +61,7 @@ class LoopbackCluster:
                 cwd=self._folder,
                 process_group=0,
             )
-        self.address, self.url = self._answer()
+        self.address, self.url, self.client_address = self._answer()
         return self
 
     def __exit__(self, *_):
@@ -96,10 +96,11 @@ def serve():
     try:
         head = {"num_cpus": 0, "include_dashboard": True, "dashboard_port": free_port()}
         head |= {"dashboard_agent_listen_port": free_port(), "_system_config": {"enable_metrics_collection": False}}
+        head["ray_client_server_port"] = free_port()
         cluster = ray.cluster_utils.Cluster(initialize_head=True, head_node_args=head)
         sys.modules["ray.dashboard.optional_deps"] = None  # The other nodes need no dashboard, and start sooner.
         nodes, url = [cluster.add_node(), cluster.add_node()], f"http://{cluster.webui_url}"
-        answer([cluster.address, url])
+        answer([cluster.address, url, f"ray://127.0.0.1:{head['ray_client_server_port']}"])
         for request in map(str.strip, sys.stdin):
             if request == "add":
                 nodes.append(cluster.add_node())

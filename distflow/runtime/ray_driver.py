@@ -2,6 +2,7 @@
 
 import logging
 import os
+import pickle
 import queue
 import secrets
 import shutil
@@ -52,8 +53,10 @@ class ShardWorker:
 
         self._host.serve(wire.admit(self._listener, self._secret, _DOOR_SECONDS))
 
-    def answer(self, request: Any, body: bytes) -> Any:
-        return self._host.answer(request, body)
+    def answer(self, request: bytes, body: bytes) -> tuple[bytes, bytes]:
+        """Bytes both ways, since the server behind a ray:// address unpickles what passes, and has no distflow."""
+        reply, body = self._host.answer(pickle.loads(request), body)
+        return pickle.dumps(reply), body
 
 
 class Driver:
@@ -132,7 +135,9 @@ class Driver:
             wire = admit(listener, secret, _DOOR_SECONDS)
             with wire.socket, suppress(Hangup, ray.exceptions.RayError):
                 while True:
-                    wire.send(*ray.get(actor.answer.remote(*wire.receive())))
+                    request, body = wire.receive()
+                    reply, body = ray.get(actor.answer.remote(pickle.dumps(request), body))
+                    wire.send(pickle.loads(reply), body)
 
         door = "127.0.0.1", listener.getsockname()[1], secret
         threading.Thread(target=forward, daemon=True).start()

@@ -158,6 +158,13 @@ def test_a_job_with_bad_input_ends_as_a_solve_would(cluster, tmp_path):
     assert run("job", "status", "nothing", "--address", cluster.url)[0] == 2
 
 
+def test_a_ray_client_address(cluster, instance, expected):
+    result = distflow.solve(instance, "concurrent", address=cluster.client_address, workers=1, shards=2)
+    assert result.lost_workers == 0
+    assert_same_result(result, expected)
+    assert distflow.verify(instance, result)
+
+
 SHIPPED = """
 import shutil, sys
 from distflow.runtime.actors import Actors

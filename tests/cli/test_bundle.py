@@ -1,0 +1,54 @@
+import io
+import json
+import zipfile
+
+import pytest
+
+import distflow
+from distflow.cli import bundle
+from distflow.cli.solve import solve
+from tests.loopback_cluster import ROOT
+
+CASE = ROOT / "tests/cases/over-capacity"
+
+
+def options(*arguments):
+    return solve.make_context("solve", list(map(str, arguments))).params
+
+
+def opened(given):
+    archive = zipfile.ZipFile(io.BytesIO(bundle.bundle("job", solve, given)))
+    return archive, json.loads(archive.read("order.json"))
+
+
+def test_every_flag_arrives_as_it_was_given():
+    flags = ["--gap=1e-7", "--no-paths", "--csv", "--theory", "--column", "tail=-a b; $(c)", "--column", "head='"]
+    given = options("s3://key:secret@b/in", "--out", "s3://key:secret@b/out?region=x", "--checkpoint=/saved", *flags)
+    _, order = opened(given)
+    assert options(*order["arguments"]) == given
+    assert order["out"] == "s3://b/out"
+    assert options(*opened(options("s3://b/in"))[1]["arguments"]) == options("s3://b/in")
+
+
+def test_local_inputs_travel_and_nothing_beside_them(tmp_path, monkeypatch):
+    for name in ("edges.csv", "demands.csv"):
+        (tmp_path / name).write_bytes((CASE / name).read_bytes())
+    (tmp_path / "diary.txt").write_text("private")
+    distflow.solve(CASE, "concurrent", out=tmp_path / "earlier")
+    monkeypatch.chdir(tmp_path)
+    archive, order = opened(options(".", "--warm-start", "earlier"))
+    assert not any("diary" in name for name in archive.namelist())
+    archive.extractall(tmp_path / "job")
+    monkeypatch.chdir(tmp_path / "job")
+    sent = options(*order["arguments"])
+    assert distflow.verify(sent["instance"], sent["warm_start"])
+
+
+def test_what_cannot_travel_is_refused(monkeypatch):
+    with pytest.raises(distflow.InputError, match="give a URI or an absolute path"):
+        opened(options(CASE, "--checkpoint=saved"))
+    with pytest.raises(distflow.InputError, match="absent: no such file"):
+        opened(options("absent"))
+    monkeypatch.setattr(bundle, "INPUT_BYTES", 10)
+    with pytest.raises(distflow.InputError, match="give a URI that the cluster can read"):
+        opened(options(CASE))
