@@ -81,13 +81,13 @@ def _files(role: str, place: Place) -> dict[str, tuple[Place, int]]:
 
 
 def _arguments(command: click.Command, options: dict[str, Any]) -> list[str]:
-    flags = []
+    flags, defaults = [], command.make_context(None, ["instance"]).params
     for parameter in command.params:
         value = options.get(parameter.name or "")
         if not isinstance(parameter, click.Option) or value is None:
             continue
         if parameter.is_flag:
-            flags += [parameter.opts[0]] * (value == parameter.flag_value)
+            flags += [parameter.opts[0]] * (value != defaults[parameter.name or ""])
         else:
             flags += [f"{parameter.opts[0]}={one}" for one in (value if parameter.multiple else [value])]
     return [*flags, "--", options["instance"]]
