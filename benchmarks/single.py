@@ -1,6 +1,6 @@
 """One commodity: `simplex` against OR-Tools and NetworkX, `ipm` against HiGHS, and what the weights save.
 
-python -m benchmarks.single INSTANCES [--write] [--only exact|steps|lossy|density]
+python -m benchmarks.single INSTANCES [--write] [--only exact|steps|actors|lossy|density]
 """
 
 import argparse
@@ -16,6 +16,10 @@ from benchmarks.harness import isolated, publish
 from distflow.model.commodity import build_commodity
 
 PAGE = "single-commodity.md"
+IPM = {"method": "ipm", "gap": 1e-6, "shards": 2}
+IPM_CASES = [(f"netgen-{size}", "min-cost") for size in ("08", "10", "13")] + [
+    (f"netgen-{size}-lossy", problem) for size in ("08", "10") for problem in ("max-flow", "min-cost-max-flow")
+]
 
 
 def network(nodes: int, edges: int, *, lossy: bool, seed: int = 0) -> distflow.Instance:
@@ -116,21 +120,21 @@ def exact(folder: Path, write: bool) -> None:
 
 
 def steps(folder: Path, write: bool) -> None:
-    cases = [(f"netgen-{size}", "min-cost") for size in ("08", "10", "13")]
-    cases += [
-        (f"netgen-{size}-lossy", problem) for size in ("08", "10") for problem in ("max-flow", "min-cost-max-flow")
-    ]
-    rows, settings = [], {"method": "ipm", "gap": 1e-6, "shards": 2}
-    for name, problem in cases:
-        seconds, summary = isolated(ours, folder / name, problem, 1, settings, seconds=120).value
-        on_ray = isolated(ours, folder / name, problem, 1, settings | {"workers": 2}, seconds=180).value[1]
-        is_same = all(
-            summary[field] == on_ray[field] for field in ("objective", "lower_bound", "upper_bound", "rounds")
-        )
+    rows = []
+    for name, problem in IPM_CASES:
+        seconds, summary = isolated(ours, folder / name, problem, 1, IPM, seconds=120).value
         figures = f"{summary['objective']:,.12g}", f"{summary['gap']:.1g}", summary["rounds"], f"{seconds:.2f} s"
-        rows.append([name, problem, *figures, "identical" if is_same else "DIFFERENT"])
-    header = ["Instance", "Problem", "Objective", "Gap", "Newton steps", "Time", "On two Ray actors"]
-    publish(PAGE, "steps", header, rows, write)
+        rows.append([name, problem, *figures])
+    publish(PAGE, "steps", ["Instance", "Problem", "Objective", "Gap", "Newton steps", "Time"], rows, write)
+
+
+def actors(folder: Path, _: bool) -> None:
+    """Not a measurement: two Ray actors must give the very flows and potentials that threads do."""
+    for name, problem in IPM_CASES:
+        here, there = (distflow.solve(folder / name, problem, **IPM, workers=workers) for workers in (None, 2))
+        if (here.status, here.rounds, here.edges, here.nodes) != ("optimal", there.rounds, there.edges, there.nodes):
+            raise RuntimeError(f"{name}, {problem}: the actors' result differs")
+        print(f"{name}, {problem}: identical on two actors", flush=True)
 
 
 def lossy(_: Path, write: bool) -> None:
@@ -164,7 +168,7 @@ def density(_: Path, write: bool) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (exact, steps, lossy, density)}
+    parts = {part.__name__: part for part in (exact, steps, actors, lossy, density)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("instances", type=Path)
     parser.add_argument("--write", action="store_true")

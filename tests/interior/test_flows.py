@@ -46,7 +46,7 @@ def test_lossy_flow_is_conserved_to_rounding():
     result, edges = solve_and_verify(tables, "min-cost-max-flow", gap=1e-6), tables["edges"]
     flow = result.edges["flow"].to_numpy()
     excess = np.bincount(edges["head"], flow * edges["gain"]) - np.bincount(edges["tail"], flow)
-    assert result.status == "optimal" and result.rounds <= 80
+    assert result.status == "optimal" and result.rounds <= 80 and result.gap < 1e-10
     assert excess[150] == pytest.approx(result.routed, rel=1e-13)
     assert np.abs(np.delete(excess, [0, 150])).max() < 1e-12
 
