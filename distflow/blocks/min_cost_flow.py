@@ -6,11 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from distflow.blocks.compiler import lean
-from distflow.blocks.network_simplex import NO_LIMIT, OPTIMAL, UNBOUNDED, Arcs, Bases, optimize
+from distflow.blocks.network_simplex import NO_LIMIT, OPTIMAL, Arcs, Bases, optimize
 from distflow.model.arrays import Floats
-
-_TRIES = 50
-"""Drift in the potentials can make a cycle of length 0 look negative. Each try computes them afresh."""
 
 
 class Flow(NamedTuple):
@@ -49,12 +46,8 @@ def min_cost_flow(problem: Flow, bases: Bases, k: int, multiplier: float) -> boo
     """An X-optimisation, from commodity k's last basis. False if its supplies cannot be routed."""
     for arc in range(len(problem.blend)):
         problem.blend[arc] = problem.length[arc] + multiplier * problem.spend[arc]
-    arcs, flow, potential = problem.arcs, problem.flow, problem.potential
-    for _ in range(_TRIES):
-        status = optimize(arcs, problem.blend, problem.upper, bases, k, flow, potential, NO_LIMIT)
-        if status != UNBOUNDED:
-            return status == OPTIMAL
-    raise AssertionError("the simplex finds a negative cycle among lengths of at least 0")
+    status = optimize(problem.arcs, problem.blend, problem.upper, bases, k, problem.flow, problem.potential, NO_LIMIT)
+    return status == OPTIMAL
 
 
 @lean
