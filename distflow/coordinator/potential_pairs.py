@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from distflow.coordinator.run import Conclusion, Job, Round, Run
 from distflow.model import certificate
 from distflow.model.arrays import Floats
 from distflow.runtime.pool import Pool, total
+
+CUT_SHARES = (0.5, 0.15)
+"""Edges priced above this share of the dearest are tried as a cut. Each try costs a search, so they take turns."""
 
 
 def start(job: Job) -> Run:
@@ -44,7 +48,14 @@ class _Concurrent(_Trees):
         method = MinMax(self.rows, self.job.settings)
         method.begin()
         method.resume(earlier_prices(self.job))
-        return until_stalled(method.rounds())
+        return until_stalled(method.rounds() if self.job.settings.theory else self._with_cuts(method))
+
+    def _with_cuts(self, method: MinMax) -> Iterator[Round]:
+        """A bottleneck is often a cut. Equal prices on it prove at once what the method's prices only approach."""
+        for figures, share in zip(method.rounds(), cycle(CUT_SHARES), strict=False):
+            price = method.price()
+            self.rows.try_price(1.0 * (price > share * price.max()))
+            yield figures._replace(bound=self.rows.bound)
 
     def conclude(self) -> Conclusion:
         return conclude_pairs(self.job, self.pool, self.rows.price)
