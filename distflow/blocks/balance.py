@@ -71,7 +71,7 @@ def balance(columns: Columns, penalty: Penalty, ledger: Ledger, blocks: Ints, st
     """Each step moves weight to a block's cheapest column. Levels, prices and loads follow at once."""
     felt_row = ledger.row[len(ledger.change) :]
     for block in blocks:
-        for _ in range(min(steps, columns.count[block] - 1)):
+        for _ in range(min(steps, columns.held[block] - 1)):
             giver, taker = _choose(columns, penalty, ledger, block)
             if giver == taker:
                 break
@@ -95,7 +95,7 @@ def _choose(columns: Columns, penalty: Penalty, ledger: Ledger, block: int) -> t
     """The slot to take weight from, and the cheapest. An empty column loses a tie, so copies gain nothing."""
     base, toll, price = block * columns.width, ledger.toll, ledger.price
     cheapest = 0
-    for column in range(columns.count[block]):
+    for column in range(columns.held[block]):
         start, size = columns.start[base + column], columns.shared[base + column]
         row, use = columns.place[start : start + size], columns.value[start : start + size]
         a = b = c = d = 0.0  # Four sums, as one would wait for each addition.
@@ -113,7 +113,7 @@ def _choose(columns: Columns, penalty: Penalty, ledger: Ledger, block: int) -> t
         if toll[column] < toll[cheapest]:
             cheapest = column
     giver, most = cheapest, 0.0
-    for column in range(columns.count[block]):
+    for column in range(columns.held[block]):
         promise = (toll[column] - toll[cheapest]) * math.sqrt(columns.weight[base + column])
         if promise > most:
             giver, most = column, promise

@@ -25,11 +25,11 @@ class Offers(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """Block b has slots b·width..b·width + count[b]. A slot's shared entries come first, from `start`."""
+    """Block b has slots b·width..b·width + held[b]. A slot's shared entries come first, from `start`."""
 
     rows: int
     width: int
-    count: Ints
+    held: Ints
     start: Ints
     shared: Ints
     size: Ints
@@ -44,11 +44,11 @@ class Columns(NamedTuple):
 
 
 def new_columns(blocks: int, width: int, rows: int, private: int) -> Columns:
-    count, used, slots = np.zeros(blocks, dtype=np.int64), np.zeros(1, dtype=np.int64), blocks * width
+    held, used, slots = np.zeros(blocks, dtype=np.int64), np.zeros(1, dtype=np.int64), blocks * width
     start, shared, size = np.zeros((3, slots), dtype=np.int64)
     cost, weight = np.zeros((2, slots))
     place, value, dense = np.zeros(0, dtype=np.uint32), np.zeros(0), np.zeros(rows + private)
-    return Columns(rows, width, count, start, shared, size, cost, weight, place, value, used, dense)
+    return Columns(rows, width, held, start, shared, size, cost, weight, place, value, used, dense)
 
 
 def with_offers(columns: Columns, offers: Offers) -> Columns:
@@ -70,7 +70,7 @@ def with_offers(columns: Columns, offers: Offers) -> Columns:
 def mix(columns: Columns, block: int, point: Floats) -> float:
     """Add a block's solution to `point`, leaving out the indices past its end. Returns its cost."""
     cost = 0.0
-    for slot in range(block * columns.width, block * columns.width + columns.count[block]):
+    for slot in range(block * columns.width, block * columns.width + columns.held[block]):
         weight, start = columns.weight[slot], columns.start[slot]
         cost += weight * columns.cost[slot]
         for entry in range(start, start + columns.size[slot]):
@@ -82,7 +82,7 @@ def mix(columns: Columns, block: int, point: Floats) -> float:
 @lean
 def mix_all(columns: Columns, point: Floats) -> float:
     cost = 0.0
-    for block in range(len(columns.count)):
+    for block in range(len(columns.held)):
         cost += mix(columns, block, point)
     return cost
 
@@ -95,12 +95,12 @@ def _add(columns: Columns, offers: Offers, done: int) -> int:
         if columns.used[0] + end - begin + len(columns.dense) >= len(columns.place):
             return offer
         _drop_empty(columns, block)
-        if columns.count[block] == columns.width:
+        if columns.held[block] == columns.width:
             _merge_lightest(columns, block)
             _drop_empty(columns, block)
-        slot = block * columns.width + columns.count[block]
-        columns.cost[slot], columns.weight[slot] = offers.cost[offer], 0.0 if columns.count[block] else 1.0
-        columns.count[block] += 1
+        slot = block * columns.width + columns.held[block]
+        columns.cost[slot], columns.weight[slot] = offers.cost[offer], 0.0 if columns.held[block] else 1.0
+        columns.held[block] += 1
         front = columns.start[slot] = columns.used[0]
         back = columns.used[0] = front + end - begin
         place, value = offers.place[begin:end], offers.value[begin:end]
@@ -118,14 +118,14 @@ def _add(columns: Columns, offers: Offers, done: int) -> int:
 @lean
 def _drop_empty(columns: Columns, block: int) -> None:
     kept = base = block * columns.width
-    for slot in range(base, base + columns.count[block]):
+    for slot in range(base, base + columns.held[block]):
         size, columns.size[slot] = columns.size[slot], 0
         if columns.weight[slot] > 0:
             columns.start[kept], columns.shared[kept] = columns.start[slot], columns.shared[slot]
             columns.cost[kept], columns.weight[kept] = columns.cost[slot], columns.weight[slot]
             columns.size[kept] = size
             kept += 1
-    columns.count[block] = kept - base
+    columns.held[block] = kept - base
 
 
 @lean

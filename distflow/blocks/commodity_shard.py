@@ -91,10 +91,11 @@ class CommodityShard(BlockShard):
             if is_pairs:
                 own = slice(pairs.first[block], pairs.first[block + 1])
                 first = np.array([0, own.stop - own.start])
-                alone = Pairs(pairs.source[block : block + 1], first, *(column[own] for column in pairs[2:]))
+                source = pairs.source[block : block + 1]
+                alone = Pairs(source, first, pairs.sink[own], pairs.amount[own], pairs.value[own], pairs.row[own])
                 length = np.where(is_open, price[:edges] + cost_weight * own_cost, np.inf)
                 measure_pairs(search, alone, length, distance[own])
-            if is_pairs and with_paths and self.columns.count[block]:
+            if is_pairs and with_paths and self.columns.held[block]:
                 paths.append(
                     split(self._lanes, by_lane(point, edges), alone.source[0], alone.sink, alone.amount, alone.row)
                 )

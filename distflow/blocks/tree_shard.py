@@ -14,7 +14,7 @@ from distflow.blocks.path_flows import PathFlows
 from distflow.blocks.path_store import Paths, trimmed
 from distflow.blocks.search import Routes, Search, attach, distance, set_lengths, tree_size, visit
 from distflow.blocks.source_paths import Lanes, arrivals, by_lane, joined, split
-from distflow.model.arrays import Floats
+from distflow.model.arrays import Floats, Ints
 from distflow.model.graph import Indices, Pairs
 from distflow.model.settings import Settings
 
@@ -92,7 +92,7 @@ def _shared_out(arrived: Floats, sink: Indices, cap: Floats, value: Floats) -> F
 
 
 @lean
-def _fill(arrived: Floats, sink: Indices, cap: Floats, order: Indices, amount: Floats) -> None:
+def _fill(arrived: Floats, sink: Indices, cap: Floats, order: Ints, amount: Floats) -> None:
     for pair in order:
         amount[pair] = min(cap[pair], arrived[sink[pair]])
         arrived[sink[pair]] -= amount[pair]

@@ -42,7 +42,7 @@ def test_theory_lowers_the_potential_at_every_step_and_ends_within_epsilon(monke
         before = np.logaddexp.reduce(penalty.level)
         balance(columns, penalty, ledger, blocks, steps)
         assert len(blocks) == 1
-        assert columns.count.max() <= 2
+        assert columns.held.max() <= 2
         falls.append(before - np.logaddexp.reduce(penalty.level))
 
     monkeypatch.setattr(block_shard, "balance", watched)
