@@ -89,6 +89,9 @@ def plot(found: dict[Series, list[tuple[float, int]]], file: Path) -> None:
                 marker = {"concurrent": "o", "max-flow": "s"}.get(series.problem, "^")
                 axes.loglog(1 / gaps, steps, marker=marker, color=f"C{methods.index(series.method)}", label=label)
         axes.set(title="The papers' constants" if theory else "Default", xlabel="1/ε", ylabel="steps")
+        ticks = [3, 10, 30] if theory else [10, 100, 1000, 10_000]
+        axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+        axes.tick_params(which="minor", labelbottom=False)
         axes.grid(alpha=0.3)
         axes.legend(title="slope", fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2)
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "steps"}):
