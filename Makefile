@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench clean
 
 demo: .venv/.installed .venv/.kernels
 	$(BIN)/distflow generate planar build/demo/network --nodes 2000 --pairs 60000
@@ -15,6 +15,13 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: .venv/.installed-bench .venv/.kernels
+	@test -d "$(INSTANCES)" || { echo "usage: make bench INSTANCES=FOLDER (see docs/benchmarks.md)"; exit 2; }
+	for name in peers scale wide_area papers steps programs single actors shards soak; do \
+		$(BIN)/python -m benchmarks.$$name "$(INSTANCES)" --write || exit 1; \
+	done
+	$(BIN)/python -m benchmarks.driver_memory --write
 
 clean:
 	rm -rf .venv build

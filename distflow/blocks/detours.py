@@ -142,9 +142,9 @@ def sweep_detours(detours: Detours, pressure: Floats, stiffness: Floats) -> floa
         dropped = edges[bounds[2 * detour + 1] : bounds[2 * detour + 2]]
         slope = cost[detour] + _toll(added, pressure) - _toll(dropped, pressure)
         if slope < 0:
-            rising, falling, giver, taker, sign = added, dropped, np.int64(main[detour]), detour, 1.0
+            rising, falling, giver, taker, sign = added, dropped, int(main[detour]), detour, 1.0
         else:
-            rising, falling, giver, taker, sign = dropped, added, detour, np.int64(main[detour]), -1.0
+            rising, falling, giver, taker, sign = dropped, added, detour, int(main[detour]), -1.0
         if slope == 0 or flow[giver] <= 0:
             continue
         step = _step(rising, falling, pressure, stiffness, OVERSHOOT * abs(slope), flow[giver])

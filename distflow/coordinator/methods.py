@@ -48,9 +48,11 @@ def _explained(job: Job, run: Run) -> Run:
 
 
 # `auto` takes the first that fits, except as `_suits_trees` says.
+# Pairs are commodities too, so a method's row for pairs comes before its other one.
 SOLVERS = (
     Solver("simplex", "single", SINGLE, "coordinator.simplex", ends_within_capacity=True),
     Solver("multipliers", "pairs", FLOWS, "coordinator.multipliers", ("budget",), ends_within_capacity=True),
+    Solver("potential", "pairs", ("concurrent", "max-flow"), "coordinator.potential_pairs", ("theory", "order")),
     Solver("potential", "commodities", ("concurrent",), "coordinator.potential_commodities", ("theory", "order")),
     Solver("ipm", "lossy", SINGLE, "interior.flows", ("theory", "unit_weights")),
     Solver(
@@ -62,7 +64,6 @@ SOLVERS = (
         ends_within_capacity=True,
     ),
     Solver("multipliers", "program", PROGRAMS, "coordinator.multipliers_programs"),
-    Solver("potential", "pairs", ("concurrent", "max-flow"), "coordinator.potential_pairs", ("theory", "order")),
     Solver("potential", "program", PROGRAMS, "coordinator.potential_programs", ("theory", "order")),
     Solver("gk-budget", "commodities", ("min-cost",), "coordinator.gk_budget", ("budget", "theory", "order")),
     Solver("nesterov", "pairs", ("concurrent", "max-flow"), "coordinator.nesterov_flows", ("theory",)),

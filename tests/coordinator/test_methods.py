@@ -19,7 +19,8 @@ from distflow.model.settings import Settings
     ],
 )
 def test_auto_chooses_by_shape(pairs, settings, method):
-    assert choose(distflow.Instance(**generate("wide-area", 120, pairs))._model, settings).method == method
+    solver = choose(distflow.Instance(**generate("wide-area", 120, pairs))._model, settings)
+    assert (solver.method, solver.shape) == (method, "single" if pairs == 1 else "pairs")
 
 
 @pytest.mark.parametrize(("column", "value"), [("lower", 1), ("gain", 0.5), ("cost", -1)])
