@@ -4,10 +4,13 @@ The shards run in turn on one thread, each timed by its CPU time, so the figures
 """
 
 import argparse
+import sys
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -18,7 +21,7 @@ from distflow.runtime.packing import pack
 from distflow.runtime.threads import ThreadPool, Threads
 
 SHARDS = (1, 8, 32, 128)
-LIMIT = 240
+LIMIT = 600
 BYTES_PER_SECOND = 10e9 / 8
 """The driver's network link in the projection."""
 ROUND_TRIP = 0.3e-3
@@ -72,6 +75,7 @@ def measure(folder: Path, name: str, shards: int) -> Usage:
     usage = runtime.usage
     usage.coordinator = time.thread_time() - began - usage.measured
     usage.rounds, usage.status = result.rounds, result.status
+    print(name, usage, file=sys.stderr, flush=True)
     return usage
 
 
@@ -88,7 +92,9 @@ def main() -> None:
     options = parser.parse_args()
     measured, projected = [], []
     for name in options.names:
-        found = [isolated(measure, options.instances, name, shards, seconds=LIMIT + 120) for shards in SHARDS]
+        with ThreadPoolExecutor(2) as two:  # The slowest first. CPU time is little changed by a neighbour.
+            run = partial(isolated, measure, options.instances, name, seconds=LIMIT + 120)
+            found = list(two.map(run, SHARDS[::-1]))[::-1]
         if failures := [outcome.failure for outcome in found if outcome.failure]:
             raise SystemExit(f"{name}: {failures[0]}")
         alone = found[0].value
