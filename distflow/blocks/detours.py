@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distflow.blocks.compiler import lean
-from distflow.blocks.path_store import Paths, edges_of, fetch, sum_over
+from distflow.blocks.path_store import AHEAD, Paths, edges_of, fetch, sum_over
 from distflow.blocks.prefetch import prefetch
 from distflow.model.arrays import Flags, Floats, Ints
 from distflow.model.graph import Indices, Pairs
@@ -35,6 +35,8 @@ class Detours(NamedTuple):
     """The detours' flows, then those of the main paths."""
     path: Ints
     """The path to which each entry of `flow` belongs; -1 for rejected demand."""
+    awake: Indices
+    """The detours that carried flow after the last full sweep, and then how many those are."""
 
 
 def find_detours(paths: Paths, pairs: Pairs, chosen: Ints, cost: Floats, limited: Flags, may_reject: bool) -> Detours:
@@ -47,6 +49,7 @@ def find_detours(paths: Paths, pairs: Pairs, chosen: Ints, cost: Floats, limited
         main=np.empty(count, dtype=np.uint32),
         flow=np.empty(count + len(chosen)),
         path=np.empty(count + len(chosen), dtype=np.int64),
+        awake=np.zeros(count + 1, dtype=np.uint32),
     )
     _find(paths, pairs, chosen, cost, limited, may_reject, detours, np.zeros(len(cost), dtype=np.uint32))
     return detours
@@ -130,14 +133,19 @@ def _look_ahead(paths: Paths, chosen: Ints, index: int) -> None:
 
 
 @lean
-def sweep_detours(detours: Detours, pressure: Floats, stiffness: Floats) -> float:
-    """One Newton step along each detour. Returns the change in cost.
+def sweep_detours(detours: Detours, pressure: Floats, stiffness: Floats, full: bool) -> float:
+    """One Newton step along each detour or, unless `full`, each that is awake. Returns the change in cost.
 
     An edge's price is max(0, pressure), and its pressure rises by `stiffness` for each unit of load.
     """
-    bounds, edges, cost, main, flow, _ = detours
-    spent = 0.0
-    for detour in range(len(cost)):
+    bounds, edges, cost, main, flow, _, awake = detours
+    spent, count = 0.0, len(cost) if full else int(awake[-1])
+    for turn in range(count):
+        detour = turn if full else int(awake[turn])
+        if not full and turn + AHEAD < count:
+            soon = bounds[2 * awake[turn + AHEAD]]
+            prefetch(edges, soon)
+            prefetch(edges, soon + 16)
         added = edges[bounds[2 * detour] : bounds[2 * detour + 1]]
         dropped = edges[bounds[2 * detour + 1] : bounds[2 * detour + 2]]
         slope = cost[detour] + _toll(added, pressure) - _toll(dropped, pressure)
@@ -155,6 +163,12 @@ def sweep_detours(detours: Detours, pressure: Floats, stiffness: Floats) -> floa
             pressure[edge] += stiffness[edge] * step
         for edge in falling:
             pressure[edge] -= stiffness[edge] * step
+    if full:
+        count = 0
+        for detour in range(len(cost)):
+            awake[count] = detour
+            count += flow[detour] > 0
+        awake[-1] = count
     return spent
 
 

@@ -14,6 +14,9 @@ from distflow.model.arrays import Flags, Floats, Ints
 from distflow.model.certificate import Reach, reach_of
 from distflow.model.graph import Pairs
 
+FULL_EVERY = 3
+"""Most empty detours stay empty, so only one sweep in this many looks at them."""
+
 
 class Pricing(NamedTuple):
     load: Floats
@@ -67,8 +70,10 @@ class PathShard(PairShard):
         if self.undecided is not None:
             self._select(self.random.permutation(self.undecided))
         self._settle(share)
-        own = pressure.copy()
-        cost = sum(sweep_detours(self.detours, own, stiffness) for _ in range(sweeps))
+        own, cost = pressure.copy(), 0.0
+        for _ in range(sweeps):
+            cost += sweep_detours(self.detours, own, stiffness, self.sweeps % FULL_EVERY == 0)
+            self.sweeps += 1
         return Move((own - pressure) / stiffness, cost)
 
     def trim(self, share: Floats) -> float:
@@ -85,7 +90,7 @@ class PathShard(PairShard):
 
     def _select(self, chosen: Ints) -> None:
         self.detours = find_detours(self.paths, self.pairs, chosen, self.cost, self.limited, self.may_reject)
-        self.settled, self.undecided = self.detours.flow.copy(), None
+        self.settled, self.undecided, self.sweeps = self.detours.flow.copy(), None, 0
 
     def _settle(self, share: float) -> None:
         flow = self.detours.flow
