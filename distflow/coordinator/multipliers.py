@@ -23,8 +23,11 @@ from distflow.runtime.pool import Pool, total
 UPDATES_PER_ROUND = 3
 """Updates of the multipliers between two pricings. More only settle prices that the next paths will upset."""
 
-ADMIT, RETAIN, MOST_REGRET = 0.8, 3.0, 0.03
+ADMIT, RETAIN = 0.8, 3.0
 """The margins for new and for empty paths, in units of the last relative regret: work per round against rounds."""
+
+MOST_ADMIT, MOST_RETAIN = 0.025, 0.01
+"""Their limits in the first rounds, when the regret is large. A wide margin for empty paths fills the store."""
 
 
 def start(job: Job) -> Run:
@@ -66,8 +69,12 @@ class _Run:
         return replace(conclusion, extras={**conclusion.extras, "stiffness": self.steering.scale})
 
     def _renew_paths(self, price: Floats) -> Pricing:
-        regret = min(max(self.regret, 0.0), MOST_REGRET)
-        terms = Terms(ADMIT * regret, RETAIN * regret * self.steering.effort, self.job.settings.problem == "max-flow")
+        regret = max(self.regret, 0.0)
+        terms = Terms(
+            min(ADMIT * regret, MOST_ADMIT),
+            min(RETAIN * regret, MOST_RETAIN) * self.steering.effort,
+            self.job.settings.problem == "max-flow",
+        )
         parts: list[Pricing] = self.pool.call("price", self.goal.cost + price, terms, self.exchange.share)
         self.exchange.share = 1.0
         load = total(part.load for part in parts)
