@@ -14,7 +14,7 @@ from distflow.coordinator.lagrangian import Exchange
 from distflow.coordinator.pair_goals import GOALS
 from distflow.coordinator.pairs import conclude_pairs, unless_hopeless
 from distflow.coordinator.run import Conclusion, Job, Round, Run
-from distflow.coordinator.steering import Steering
+from distflow.coordinator.steering import MOST_EFFORT, Steering
 from distflow.coordinator.warm_start import reuse
 from distflow.model.arrays import Floats
 from distflow.model.certificate import combined
@@ -44,7 +44,7 @@ class _Run:
         self.job, self.pool = job, pool
         self.goal = GOALS[job.settings.problem](job, pool)
         self.exchange = Exchange(pool)
-        self.steering = Steering(self.goal.balance)
+        self.steering = Steering()
         self.regret = 0.0
         if job.earlier is not None:
             self._warm_up()
@@ -56,7 +56,7 @@ class _Run:
             price = goal.prices()
             self.regret = goal.score(price, self._renew_paths(price))
             yield goal.best
-            steering.observe(goal.excess(), self.regret, goal.left())
+            steering.observe(goal.excess(), self.regret, goal.left(), goal.balance)
             if goal.infeasible or steering.has_stalled:
                 return
             for _ in range(UPDATES_PER_ROUND):
@@ -69,12 +69,10 @@ class _Run:
         return replace(conclusion, extras={**conclusion.extras, "stiffness": self.steering.scale})
 
     def _renew_paths(self, price: Floats) -> Pricing:
-        regret = max(self.regret, 0.0)
-        terms = Terms(
-            min(ADMIT * regret, MOST_ADMIT),
-            min(RETAIN * regret, MOST_RETAIN) * self.steering.effort,
-            self.job.settings.problem == "max-flow",
-        )
+        regret, effort = max(self.regret, 0.0), self.steering.effort
+        # A run that is going in circles may be dropping the paths that it needs.
+        retain = min(RETAIN * regret, MOST_RETAIN) * effort if effort < MOST_EFFORT else 1e100
+        terms = Terms(min(ADMIT * regret, MOST_ADMIT), retain, self.job.settings.problem == "max-flow")
         parts: list[Pricing] = self.pool.call("price", self.goal.cost + price, terms, self.exchange.share)
         self.exchange.share = 1.0
         load = total(part.load for part in parts)

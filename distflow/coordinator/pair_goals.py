@@ -13,7 +13,7 @@ import numpy as np
 from distflow.blocks.path_shard import Pricing
 from distflow.coordinator.lagrangian import Lagrangian
 from distflow.coordinator.run import Job, Round
-from distflow.coordinator.steering import Boosts
+from distflow.coordinator.steering import BALANCE, Boosts
 from distflow.model import certificate
 from distflow.model.arrays import Floats
 from distflow.model.result import relative_gap
@@ -38,9 +38,12 @@ MARGIN_COST, MOST_MARGIN = 0.5, 0.02
 MARGIN_PATIENCE, MARGIN_DECAY = 12, 0.7
 """The margin may not fit at all. Once overload is all that is left, it gets these rounds, and then shrinks."""
 
+EARLY_BALANCE, LATE_BALANCE = 8.0, 1.0
+"""Min-cost stays soft, and so overloaded, until its regret is well inside the gap. Then only overload is left."""
+
 
 class Goal(ABC):
-    balance = 3.0
+    balance = BALANCE
     """See `Steering`."""
 
     def __init__(self, job: Job, pool: Pool) -> None:
@@ -104,8 +107,6 @@ class Goal(ABC):
 
 
 class MinCost(Goal):
-    balance = 8.0  # Overload counts in the gap of the other two, but here the margin takes some of it.
-
     def __init__(self, job: Job, pool: Pool) -> None:
         super().__init__(job, pool)
         # The mean of the middle, so that a few prohibitive costs do not set the scale.
@@ -129,6 +130,7 @@ class MinCost(Goal):
         ):
             self._keep(objective, overload)
         regret = pricing.regret / (pricing.reach.toll or 1.0)
+        self.balance = EARLY_BALANCE if regret > settings.gap / 4 else LATE_BALANCE
         self.waited += overload > allowed and regret < settings.gap and self.excess() < 10 * MOST_MARGIN
         slack = settings.gap * objective if settings.budget is None else settings.budget - self.best.bound
         self.allowance = MARGIN_COST * max(slack, 0) * MARGIN_DECAY ** max(self.waited - MARGIN_PATIENCE, 0)

@@ -12,9 +12,9 @@ FIRST_SCALE, SCALES = 0.05, (1e-4, 1e7)
 WARM_REACH = 0.03
 """A warm start keeps its stiffness, up to this over its first error: the further flow must move, the softer."""
 
-STEERING, FASTEST_TURN = 0.3, 1.6
+BALANCE, STEERING, FASTEST_TURN = 3.0, 0.3, 1.6
 """Stiffness removes overload but slows the fall of regret. Each round it is multiplied by
-(overload / (balance·regret))^STEERING, up to FASTEST_TURN either way."""
+(overload / (BALANCE·regret))^STEERING, up to FASTEST_TURN either way."""
 
 REVIEW, MOST_EFFORT = 8, 32
 """Multipliers circle when the balancing between them is too rough. So the effort doubles if this many
@@ -31,22 +31,20 @@ BOOST, MOST_BOOST = 1.5, 1e3
 
 
 class Steering:
-    def __init__(self, balance: float = 3.0) -> None:
-        self.balance = balance
-        """The ratio of overload to regret that the stiffness is steered to."""
+    def __init__(self) -> None:
         self.scale = FIRST_SCALE
         self.effort = 1
         self.has_stalled = False
         self._round = self._record_round = 0
         self._reviewed = self._record = math.inf
 
-    def observe(self, overload: float, regret: float, left: float) -> None:
+    def observe(self, overload: float, regret: float, left: float, balance: float = BALANCE) -> None:
         """After each round. `left` is the gap plus the overload of the best result so far."""
         self._round += 1
         if self._round == 1:
             self.scale = max(min(self.scale, WARM_REACH / (overload + abs(regret) or 1e-9)), FIRST_SCALE)
         else:
-            turn = (overload / (self.balance * regret)) ** STEERING if regret > 0 else FASTEST_TURN
+            turn = (overload / (balance * regret)) ** STEERING if regret > 0 else FASTEST_TURN
             self.scale = float(np.clip(self.scale * np.clip(turn, 1 / FASTEST_TURN, FASTEST_TURN), *SCALES))
         if self._round % REVIEW == 0:
             if left > self._reviewed / 2:
