@@ -26,8 +26,9 @@ UPDATES_PER_ROUND = 3
 ADMIT, RETAIN = 0.8, 3.0
 """The margins for new and for empty paths, in units of the last relative regret: work per round against rounds."""
 
-MOST_ADMIT, MOST_RETAIN = 0.025, 0.01
-"""Their limits in the first rounds, when the regret is large. A wide margin for empty paths fills the store."""
+MOST_ADMIT, MOST_RETAIN = 0.025, {"min-cost": 0.03, "concurrent": 0.2, "max-flow": 0.2}
+"""Their limits in the first rounds, when the regret is large. A wide margin for empty paths fills the store,
+but where lengths are prices alone they swing widely."""
 
 
 def start(job: Job) -> Run:
@@ -69,10 +70,10 @@ class _Run:
         return replace(conclusion, extras={**conclusion.extras, "stiffness": self.steering.scale})
 
     def _renew_paths(self, price: Floats) -> Pricing:
-        regret, effort = max(self.regret, 0.0), self.steering.effort
+        regret, effort, problem = max(self.regret, 0.0), self.steering.effort, self.job.settings.problem
         # A run that is going in circles may be dropping the paths that it needs.
-        retain = min(RETAIN * regret, MOST_RETAIN) * effort if effort < MOST_EFFORT else 1e100
-        terms = Terms(min(ADMIT * regret, MOST_ADMIT), retain, self.job.settings.problem == "max-flow")
+        retain = min(RETAIN * regret, MOST_RETAIN[problem]) * effort if effort < MOST_EFFORT else 1e100
+        terms = Terms(min(ADMIT * regret, MOST_ADMIT), retain, problem == "max-flow")
         parts: list[Pricing] = self.pool.call("price", self.goal.cost + price, terms, self.exchange.share)
         self.exchange.share = 1.0
         load = total(part.load for part in parts)

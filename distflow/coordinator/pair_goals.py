@@ -38,8 +38,9 @@ MARGIN_COST, MOST_MARGIN = 0.5, 0.02
 MARGIN_PATIENCE, MARGIN_DECAY = 12, 0.7
 """The margin may not fit at all. Once overload is all that is left, it gets these rounds, and then shrinks."""
 
-EARLY_BALANCE, LATE_BALANCE = 8.0, 1.0
-"""Min-cost stays soft, and so overloaded, until its regret is well inside the gap. Then only overload is left."""
+EARLY_BALANCE, LATE_BALANCE, FITTED_BALANCE = 12.0, 1.0, 40.0
+"""Min-cost stays soft, and so overloaded, until its regret is well inside the gap, and then stiffens to remove
+the overload. If a flow fits before the gap has closed, it softens again: stiff edges make noisy prices."""
 
 
 class Goal(ABC):
@@ -131,6 +132,8 @@ class MinCost(Goal):
             self._keep(objective, overload)
         regret = pricing.regret / (pricing.reach.toll or 1.0)
         self.balance = EARLY_BALANCE if regret > settings.gap / 4 else LATE_BALANCE
+        if self.best.overload <= allowed:
+            self.balance = FITTED_BALANCE
         self.waited += overload > allowed and regret < settings.gap and self.excess() < 10 * MOST_MARGIN
         slack = settings.gap * objective if settings.budget is None else settings.budget - self.best.bound
         self.allowance = MARGIN_COST * max(slack, 0) * MARGIN_DECAY ** max(self.waited - MARGIN_PATIENCE, 0)
