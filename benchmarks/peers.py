@@ -50,7 +50,7 @@ def aggregated(folder: Path, problem: str) -> highs.Program:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("instances", type=Path)
-    parser.add_argument("--limit", type=float, default=20, help="seconds for each of HiGHS's solvers")
+    parser.add_argument("--limit", type=float, default=10, help="seconds for each of HiGHS's solvers")
     parser.add_argument("--write", action="store_true", help="put the table in docs/benchmarks.md")
     args, rows = parser.parse_args(), []
     for name, problem in CASES:

@@ -14,7 +14,7 @@ from distflow.coordinator.lagrangian import Exchange
 from distflow.coordinator.pair_goals import GOALS
 from distflow.coordinator.pairs import conclude_pairs, unless_hopeless
 from distflow.coordinator.run import Conclusion, Job, Round, Run
-from distflow.coordinator.steering import MOST_EFFORT, Steering
+from distflow.coordinator.steering import MOST_EFFORT, SCALES, Steering
 from distflow.coordinator.warm_start import reuse
 from distflow.model.arrays import Floats
 from distflow.model.certificate import combined
@@ -22,6 +22,9 @@ from distflow.runtime.pool import Pool, total
 
 UPDATES_PER_ROUND = 3
 """Updates of the multipliers between two pricings. More only settle prices that the next paths will upset."""
+
+FINISHING_UPDATES, FINISHING_GROWTH = 9, 1.3
+"""Once only overload is left, a round may go on for this many ever stiffer updates, which need no search."""
 
 ADMIT, RETAIN = 0.8, 3.0
 """The margins for new and for empty paths, in units of the last relative regret: work per round against rounds."""
@@ -61,13 +64,20 @@ class _Run:
             if goal.infeasible or steering.has_stalled:
                 return
             for _ in range(UPDATES_PER_ROUND):
-                goal.stiffen(steering.scale)
-                self.exchange.rebalance(goal.rows, steering.effort)
-                goal.recentre()
+                self._update()
+            for _ in range(FINISHING_UPDATES):
+                if goal.is_finishing():
+                    steering.scale = min(steering.scale * FINISHING_GROWTH, SCALES[1])
+                    self._update()
 
     def conclude(self) -> Conclusion:
         conclusion = conclude_pairs(self.job, self.pool, self.goal.proof, infeasible=self.goal.infeasible)
         return replace(conclusion, extras={**conclusion.extras, "stiffness": self.steering.scale})
+
+    def _update(self) -> None:
+        self.goal.stiffen(self.steering.scale)
+        self.exchange.rebalance(self.goal.rows, self.steering.effort)
+        self.goal.recentre()
 
     def _renew_paths(self, price: Floats) -> Pricing:
         regret, effort, problem = max(self.regret, 0.0), self.steering.effort, self.job.settings.problem

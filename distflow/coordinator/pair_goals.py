@@ -78,6 +78,10 @@ class Goal(ABC):
         rows.recentre()
         self.boosts.observe((rows.multiplier - rows.previous) / (rows.stiffness * self.capacity))
 
+    def is_finishing(self) -> bool:
+        """Whether the paths and the bound are good enough, and the present flow only has to fit."""
+        return False
+
     def left(self) -> float:
         """How far the best result so far is from perfect."""
         return min(relative_gap(self.best.objective, self.best.bound), 1.0) + self.best.overload
@@ -115,7 +119,8 @@ class MinCost(Goal):
         self.unit = float(np.minimum(self.cost, 10 * np.median(paid)).mean()) if len(paid) else 1.0
         self.allowance = 0.0
         self.waited = 0
-        self.tested_worth = 0.0
+        self.is_close = False
+        self.tested_overload, self.tested_worth = math.inf, 0.0
 
     def prices(self) -> Floats:
         return self.rows.steady_price()
@@ -134,6 +139,8 @@ class MinCost(Goal):
         self.balance = EARLY_BALANCE if regret > settings.gap / 4 else LATE_BALANCE
         if self.best.overload <= allowed:
             self.balance = FITTED_BALANCE
+        near = max(relative_gap(objective, self.best.bound), regret / 2) < settings.gap
+        self.is_close = near and allowed < self.best.overload < MOST_MARGIN
         self.waited += overload > allowed and regret < settings.gap and self.excess() < 10 * MOST_MARGIN
         slack = settings.gap * objective if settings.budget is None else settings.budget - self.best.bound
         self.allowance = MARGIN_COST * max(slack, 0) * MARGIN_DECAY ** max(self.waited - MARGIN_PATIENCE, 0)
@@ -154,10 +161,16 @@ class MinCost(Goal):
         margin = np.minimum(self.allowance / unit_cost / steepness, MOST_MARGIN) if unit_cost else 0.0
         rows.limit = self.capacity * (1 - margin)
 
+    def is_finishing(self) -> bool:
+        return self.is_close and self._congestion() > 1 + self.job.settings.allowed_overload
+
     def _test_feasibility(self, price: Floats) -> None:
-        """Prices that grow without end come to prove infeasibility. A test costs a search, so wait for growth."""
+        """Prices that grow while the overload stays come to prove infeasibility. A test can cost many rounds,
+        since a search with no costs has nothing to guide it, so it waits until they have doubled."""
         worth = self._worth(price)
-        if worth > 2 * self.tested_worth and (price * self.rows.load).sum() > worth:
+        if self.best.overload < 0.8 * self.tested_overload or not self.tested_worth:
+            self.tested_overload, self.tested_worth = self.best.overload, worth
+        elif worth > 2 * self.tested_worth and (price * self.rows.load).sum() > worth:
             self.tested_worth = worth
             if certificate.proves_infeasible(certificate.combined(self.pool.call("reach", price)), worth):
                 self.infeasible, self.proof = True, price
