@@ -68,7 +68,7 @@ def plot(bars: dict[str, tuple[float, int]]) -> None:
 
 
 def overload(instances: Path, _: bool) -> Table:
-    """Rounds, since both runs take the same course until one stops, and the history has the time of each."""
+    """One run serves for both, since `--overload` changes only where it stops."""
     rows = []
     for name in (name for name, problem in TARGETS if problem == "min-cost"):
         loose, strict = isolated(_until_loose_and_strict, instances / name, seconds=900).value

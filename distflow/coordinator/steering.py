@@ -9,7 +9,7 @@ from distflow.model.arrays import Floats
 FIRST_SCALE, SCALES = 0.05, (1e-4, 1e7)
 """The stiffness starts soft, which lets flow move far, and is steered from there within these limits."""
 
-WARM_REACH = 0.03
+WARM_REACH = 0.1
 """A warm start keeps its stiffness, up to this over its first error: the further flow must move, the softer."""
 
 BALANCE, STEERING, FASTEST_TURN = 3.0, 0.3, 1.6
