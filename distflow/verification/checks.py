@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distflow.model.arrays import Flags, Floats
+from distflow.model.arrays import Flags, Floats, Ints
 from distflow.model.errors import InputError
 from distflow.model.network import Network
 from distflow.model.result import Record, relative_gap
@@ -57,6 +57,26 @@ def quantities(table: Table, column: str) -> Floats:
     values = table.numbers(column)
     table.refuse((values < 0) | np.isinf(values), column, "{} is not a finite number of at least 0")
     return values
+
+
+def require_ends(network: Network, table: Table, **ends: Ints) -> None:
+    """Each of these columns names the instance's nodes, row by row."""
+    for column, nodes in ends.items():
+        table.refuse(network.nodes.find(table.ids(column)) != nodes, column, "{} is not the instance's")
+
+
+def edge_results(network: Network, record: Record) -> tuple[Table, Floats, Floats]:
+    """The `edges` table, which must list the instance's edges, with its flow and prices."""
+    edges = result_table(record, "edges", len(network.tail))
+    require_ends(network, edges, tail=network.tail, head=network.head)
+    flow, price = quantities(edges, "flow"), quantities(edges, "price")
+    edges.refuse(np.isinf(network.capacity) & (price > 0), "price", "an unlimited edge has a price")
+    return edges, flow, price
+
+
+def check_utilization(network: Network, edges: Table, flow: Floats) -> None:
+    wrong = differ(edges.numbers("utilization"), network.utilization(flow))
+    edges.refuse(wrong, "utilization", "{} is not flow/capacity")
 
 
 def stated(record: Record, field: str, *, setting: bool = False) -> float:

@@ -20,9 +20,12 @@ from distflow.verification.checks import (
     Check,
     check_capacity,
     check_figures,
+    check_utilization,
     differ,
+    edge_results,
     quantities,
     require,
+    require_ends,
     require_none,
     require_stated,
     result_table,
@@ -70,15 +73,10 @@ class _Audit:
 
     def tables(self) -> None:
         network, demands = self.network, self.commodities.demands
-        self.edges = result_table(self.record, "edges", len(network.tail))
-        ends = [(self.edges, "tail", network.tail), (self.edges, "head", network.head)]
+        self.edges, self.flow, self.price = edge_results(network, self.record)
         if "demands" in self.model.tables:
             self.pairs = result_table(self.record, "demands", len(demands))
-            ends += [(self.pairs, "source", demands.source), (self.pairs, "sink", demands.sink)]
-        for table, column, nodes in ends:
-            table.refuse(network.nodes.find(table.ids(column)) != nodes, column, "{} is not the instance's")
-        self.flow, self.price = quantities(self.edges, "flow"), quantities(self.edges, "price")
-        self.edges.refuse(np.isinf(network.capacity) & (self.price > 0), "price", "an unlimited edge has a price")
+            require_ends(network, self.pairs, source=demands.source, sink=demands.sink)
 
     def paths(self) -> None:
         amount = self.commodities.demands.amount
@@ -127,8 +125,7 @@ class _Audit:
 
     def capacity(self) -> None:
         check_capacity(self.network, self.record, self.flow)
-        wrong = differ(self.edges.numbers("utilization"), self.network.utilization(self.flow))
-        self.edges.refuse(wrong, "utilization", "{} is not flow/capacity")
+        check_utilization(self.network, self.edges, self.flow)
 
     def distances(self) -> None:
         self.toll, distance = self._measure(self.costly)

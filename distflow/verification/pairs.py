@@ -14,9 +14,12 @@ from distflow.verification.checks import (
     Check,
     check_capacity,
     check_figures,
+    check_utilization,
     differ,
+    edge_results,
     quantities,
     require,
+    require_ends,
     require_none,
     require_stated,
     result_table,
@@ -55,18 +58,10 @@ class Audit:
 
     def tables(self) -> None:
         network, demands = self.network, self.demands
-        self.edges = result_table(self.record, "edges", len(network.tail))
+        self.edges, self.flow, self.price = edge_results(network, self.record)
         self.pairs = result_table(self.record, "demands", len(demands))
-        for table, column, nodes in (
-            (self.edges, "tail", network.tail),
-            (self.edges, "head", network.head),
-            (self.pairs, "source", demands.source),
-            (self.pairs, "sink", demands.sink),
-        ):
-            table.refuse(network.nodes.find(table.ids(column)) != nodes, column, "{} is not the instance's")
-        self.flow, self.price = quantities(self.edges, "flow"), quantities(self.edges, "price")
+        require_ends(network, self.pairs, source=demands.source, sink=demands.sink)
         self.routed = quantities(self.pairs, "routed")
-        self.edges.refuse(np.isinf(network.capacity) & (self.price > 0), "price", "an unlimited edge has a price")
 
     def paths(self) -> None:
         self.path_load, self.path_routed = walk_paths(self.network, self.demands, self.record)
@@ -101,8 +96,7 @@ class Audit:
 
     def capacity(self) -> None:
         check_capacity(self.network, self.record, self.flow)
-        wrong = differ(self.edges.numbers("utilization"), self.network.utilization(self.flow))
-        self.edges.refuse(wrong, "utilization", "{} is not flow/capacity")
+        check_utilization(self.network, self.edges, self.flow)
 
     def distances(self) -> None:
         distance = self.distance = self._measure(self.price + self.network.cost * (self.problem == "min-cost"))

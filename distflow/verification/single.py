@@ -14,9 +14,12 @@ from distflow.verification.checks import (
     Check,
     check_capacity,
     check_figures,
+    check_utilization,
     differ,
+    edge_results,
     quantities,
     require,
+    require_ends,
     require_none,
     require_stated,
     result_table,
@@ -61,19 +64,14 @@ class _Audit:
 
     def tables(self) -> None:
         network, dual = self.network, self.dual
-        self.edges = result_table(self.record, "edges", len(network.tail))
+        self.edges, self.flow, self.price = edge_results(network, self.record)
         self.nodes = result_table(self.record, "nodes", len(network.nodes))
-        named = [(self.edges, "tail", network.tail), (self.edges, "head", network.head)]
-        named.append((self.nodes, "node", np.arange(len(network.nodes))))
+        require_ends(network, self.nodes, node=np.arange(len(network.nodes)))
         self.routed = 0.0
         if dual.is_pair:
             self.pair = result_table(self.record, "demands", 1)
-            named += [(self.pair, "source", self.model.demands.source), (self.pair, "sink", self.model.demands.sink)]
+            require_ends(network, self.pair, source=self.model.demands.source, sink=self.model.demands.sink)
             self.routed = float(quantities(self.pair, "routed")[0])
-        for table, column, nodes in named:
-            table.refuse(network.nodes.find(table.ids(column)) != nodes, column, "{} is not the instance's")
-        self.flow, self.price = quantities(self.edges, "flow"), quantities(self.edges, "price")
-        self.edges.refuse(np.isinf(network.capacity) & (self.price > 0), "price", "an unlimited edge has a price")
         has_directions = dual.against.any() and "backward" in self.edges
         self.backward = quantities(self.edges, "backward") if has_directions else np.zeros(len(self.flow))
         self.potential = self._potentials("potential")
@@ -90,8 +88,7 @@ class _Audit:
             flow < network.lower * (1 - ROUNDING),
             lambda e: f"{network.describe(e)} carries {flow[e]:.12g}, below its lower bound {network.lower[e]:.12g}",
         )
-        wrong = differ(self.edges.numbers("utilization"), network.utilization(flow))
-        self.edges.refuse(wrong, "utilization", "{} is not flow/capacity")
+        check_utilization(network, self.edges, flow)
         self.edges.refuse(self.backward > flow, "backward", "{} is more than the edge's flow")
         self._require_allowed(flow - self.backward, self.backward)
 
