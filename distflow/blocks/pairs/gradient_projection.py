@@ -1,13 +1,20 @@
 """Balancing: moves flow along the detours until each pair's paths cost the same at the live prices."""
 
+import numpy as np
+
 from distflow.blocks.pairs.detours import Detours
 from distflow.jit.compiler import lean
+from distflow.jit.integers import ONE, TWO, unsigned
 from distflow.jit.prefetch import prefetch
 from distflow.model.arrays import Floats
 from distflow.model.flows.graph import Indices
 
 AHEAD = 6
 """How many detours ahead a pass asks for the edges that it will read."""
+
+_SIGN = np.array([1.0, -1.0])
+"""Of the edges that a detour adds, and of those that it drops. Both go through one loop: the loops are so short that
+most of their time is that of mispredicting their end."""
 
 
 @lean
@@ -19,69 +26,60 @@ def project_gradient(detours: Detours, pressure: Floats, penalty: Floats, full: 
     bounds, edges, cost, main, flow, _, awake = detours
     spent, count = 0.0, len(cost) if full else int(awake[-1])
     for turn in range(count):
-        detour = turn if full else int(awake[turn])
+        detour = unsigned(turn) if full else unsigned(awake[turn])
         if not full and turn + AHEAD < count:
             soon = bounds[2 * awake[turn + AHEAD]]
             prefetch(edges, soon)
             prefetch(edges, soon + 16)
-        added = edges[bounds[2 * detour] : bounds[2 * detour + 1]]
-        dropped = edges[bounds[2 * detour + 1] : bounds[2 * detour + 2]]
-        if flow[detour] <= 0 and cost[detour] + _paid(added, pressure) >= _paid(dropped, pressure):
+        begin, middle, end = _ends(detours, detour)
+        if flow[detour] <= 0 and _slope(detours, detour, pressure) >= 0:
             continue
-        more, curvature = _terms(added, pressure, penalty)
-        less, other_curvature = _terms(dropped, pressure, penalty)
-        slope, curvature = cost[detour] + more - less, curvature + other_curvature
-        if slope < 0:
-            rising, falling, giver, taker, sign = added, dropped, int(main[detour]), detour, 1.0
-        else:
-            rising, falling, giver, taker, sign = dropped, added, detour, int(main[detour]), -1.0
-        if slope == 0 or flow[giver] <= 0:
+        slope, curvature, nearest = cost[detour], 0.0, 0.0
+        for place in range(begin, end):
+            level, rise = pressure[edges[place]], penalty[edges[place]]
+            slope += max(level, 0.0) * _SIGN[unsigned(place >= middle)]
+            curvature += rise * (level > 0)
+            nearest = max(nearest, rise / (0.0 - level))  # One over the least step that may give an edge a price.
+        step = min(max(-overshoot * slope / curvature, -flow[detour]), flow[main[detour]])
+        if not step * slope < 0:
             continue
-        step = _step(rising, pressure, penalty, overshoot * abs(slope), curvature, flow[giver])
-        flow[giver] -= step
-        flow[taker] += step
-        spent += sign * step * cost[detour]
-        for edge in rising:
-            pressure[edge] += penalty[edge] * step
-        for edge in falling:
-            pressure[edge] -= penalty[edge] * step
+        if abs(step) * nearest > 1:
+            rising = edges[begin:middle] if step > 0 else edges[middle:end]
+            size = _step(rising, pressure, penalty, overshoot * abs(slope), curvature, abs(step))
+            step = size if step > 0 else -size
+        flow[main[detour]] -= step
+        flow[detour] += step
+        spent += step * cost[detour]
+        for place in range(begin, end):
+            pressure[edges[place]] += penalty[edges[place]] * (step * _SIGN[unsigned(place >= middle)])
     if full:
         count = 0
-        for detour in range(len(cost)):
-            awake[count] = detour
-            count += flow[detour] > 0
+        for each in range(len(cost)):
+            awake[count] = each
+            count += flow[each] > 0
         awake[-1] = count
     return spent
 
 
 @lean
-def _paid(edges: Indices, pressure: Floats) -> float:
-    """Summed in four chains that run side by side. Their order is fixed, and so are the bits."""
-    one = two = three = four = 0.0
-    for quad in range(len(edges) >> 2):
-        one += max(pressure[edges[4 * quad]], 0.0)
-        two += max(pressure[edges[4 * quad + 1]], 0.0)
-        three += max(pressure[edges[4 * quad + 2]], 0.0)
-        four += max(pressure[edges[4 * quad + 3]], 0.0)
-    for edge in edges[len(edges) & ~3 :]:
-        one += max(pressure[edge], 0.0)
-    return (one + two) + (three + four)
+def _ends(detours: Detours, detour: int) -> tuple[int, int, int]:
+    bounds, first = detours.bounds, TWO * unsigned(detour)
+    return unsigned(bounds[first]), unsigned(bounds[first + ONE]), unsigned(bounds[first + TWO])
 
 
 @lean
-def _terms(edges: Indices, pressure: Floats, penalty: Floats) -> tuple[float, float]:
-    """The sum of some edges' prices, and how fast it rises with their load."""
-    paid = curvature = 0.0
-    for edge in edges:
-        paid += max(pressure[edge], 0.0)
-        curvature += penalty[edge] * (pressure[edge] > 0)
-    return paid, curvature
+def _slope(detours: Detours, detour: int, pressure: Floats) -> float:
+    """What a detour costs more than its main path."""
+    slope, (begin, middle, end) = detours.cost[detour], _ends(detours, detour)
+    for place in range(begin, end):
+        slope += max(pressure[detours.edges[place]], 0.0) * _SIGN[unsigned(place >= middle)]
+    return slope
 
 
 @lean
-def _step(rising: Indices, pressure: Floats, penalty: Floats, saving: float, curvature: float, most: float) -> float:
-    """The step that uses up the saving, allowing for the edges that it would make priced."""
-    step, before = min(saving / curvature, most), -1
+def _step(rising: Indices, pressure: Floats, penalty: Floats, saving: float, curvature: float, step: float) -> float:
+    """Cut a step to what uses up the saving, allowing for the edges that it would make priced."""
+    before = -1
     while True:
         slack, steeper, entering = 0.0, 0.0, 0
         for edge in rising:
