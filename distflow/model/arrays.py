@@ -1,4 +1,4 @@
-"""Names for the array types that cross module boundaries."""
+"""Names for the array types that cross module boundaries, and the reuse of an array's memory."""
 
 from typing import Any, TypeAlias
 
@@ -9,3 +9,11 @@ Floats: TypeAlias = NDArray[Any]
 """float64. NumPy's stubs lose that type in common operations, so it is not spelled out."""
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 Flags: TypeAlias = NDArray[np.bool_]
+
+
+def room_of(array: NDArray[Any]) -> NDArray[Any]:
+    """The whole vector of which this one is the beginning. One that has been saved or sent since has only itself."""
+    base = array.base
+    if isinstance(base, np.ndarray) and base.flags.owndata and (base.dtype, base.ndim) == (array.dtype, 1):
+        return base
+    return array

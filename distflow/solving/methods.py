@@ -106,7 +106,7 @@ SOLVERS = (
     Solver("simplex", "single", SINGLE, "simplex", ends_within_capacity=True),
     Solver("simplex", "single", ("min-cost",), "grigoriadis_khachiyan.limit", ("limit", "theory"),
            ends_within_capacity=True),
-    Solver("multipliers", "pairs", FLOWS, "multipliers.pairs", ("budget", "allowed_paths"), ends_within_capacity=True,
+    Solver("multipliers", "pairs", FLOWS, "multipliers.flows", ("budget", "allowed_paths"), ends_within_capacity=True,
            reads_on_workers=True),
     Solver("multipliers", "pairs", ("fair",), "multipliers.fair", ("allowed_paths",), reads_on_workers=True),
     Solver("multipliers", "pairs", ("expansion",), "multipliers.expansion"),

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from distflow.coordinator.driver import drive
 from distflow.coordinator.run import Conclusion, Job, Round, Run
-from distflow.methods.multipliers import pairs as multipliers
+from distflow.methods.multipliers import flows as multipliers
 from distflow.model.arrays import Floats, Ints
 from distflow.model.model import Model
 from distflow.model.settings import CAPACITY_TOLERANCE

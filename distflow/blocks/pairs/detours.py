@@ -11,7 +11,7 @@ import numpy as np
 from distflow.blocks.pairs.bundles import Bundles, form_bundles, mixed, room_for_bundles, share_out
 from distflow.blocks.paths.path_store import Paths, most_steps
 from distflow.jit.compiler import lean
-from distflow.model.arrays import Flags, Floats, Ints
+from distflow.model.arrays import Flags, Floats, Ints, room_of
 from distflow.model.flows.graph import Indices, Pairs
 
 
@@ -88,13 +88,19 @@ def find_detours(
     may_reject: bool,
     random: np.random.Generator,
     likely_edges: int = 0,
+    spare: Indices | None = None,
 ) -> tuple[Bundles, Detours]:
-    """The detours of the undecided pairs, with the sources in random order. `likely_edges` only saves copying."""
+    """The detours of the undecided pairs, with the sources in random order.
+
+    `likely_edges` only saves copying. So does `spare`, the `edges` of detours that are no longer wanted.
+    """
     bundles, steps, room = room_for_bundles(paths, undecided), most_steps(paths) + 2, len(paths.flow)
     width: type = np.uint16 if working.size < 1 << 16 else np.uint32
+    if spare is None or spare.dtype != width:
+        spare = np.empty(max(16 * room, 3 * likely_edges), dtype=width)  # Pages that are never written cost nothing.
     found = Detours(
         bounds=np.zeros(2 * room + 1, dtype=np.int64),
-        edges=np.empty(max(16 * room, 3 * likely_edges), dtype=width),  # Pages that are never written cost nothing.
+        edges=room_of(spare),
         cost=np.empty(room),
         main=np.empty(room, dtype=np.uint32),
         flow=np.empty(room + len(bundles.pair)),
@@ -117,17 +123,17 @@ def find_detours(
         edges[:used] = found.edges[:used]
         found = found._replace(edges=edges)
     flow, option = (np.concatenate([each[:count], each[room : room + formed]]) for each in (found.flow, found.option))
-    main, first = found.main[:count] - np.uint32(room - count), bundles.first[: formed + 1]
+    main, first = found.main[:count] - np.uint32(room - count), bundles.first[: formed + 1].copy()
     return (
-        bundles._replace(first=first, flow=bundles.flow[: first[-1]], pair=bundles.pair[:formed]),
+        bundles._replace(first=first, flow=bundles.flow[: first[-1]].copy(), pair=bundles.pair[:formed].copy()),
         Detours(
-            found.bounds[: 2 * count + 1],
+            found.bounds[: 2 * count + 1].copy(),
             found.edges[:used],
-            found.cost[:count],
+            found.cost[:count].copy(),
             main,
             flow,
             option,
-            found.awake[: count + 1],
+            found.awake[: count + 1].copy(),
         ),
     )
 

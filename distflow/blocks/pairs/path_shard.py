@@ -1,6 +1,7 @@
 """The shard of the method of multipliers: pairs that each hold a few paths."""
 
 from collections.abc import Iterator
+from itertools import chain, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from distflow.blocks.paths.path_store import (
     export_batches,
     export_paths,
     import_paths,
+    joined,
     load_of,
     no_paths,
     per_path,
@@ -82,13 +84,21 @@ class HeldPaths(NamedTuple):
     demand: Floats
 
 
-class _Balancing(NamedTuple):
+class Balancing(NamedTuple):
     bundles: Bundles
     detours: Detours
     settled: Floats
     """The detours' flow before the last move."""
     summed: Floats
     """The sum of all that `settled` has been since the first move, if the mean is wanted."""
+
+    def settle(self, share: float) -> None:
+        """Take that share of the last move."""
+        flow = self.detours.flow
+        if share != 1:
+            flow *= share
+            flow += (1 - share) * self.settled
+        self.settled[:] = flow
 
 
 class PathShard(PairShard):
@@ -104,7 +114,7 @@ class PathShard(PairShard):
         self.measured: tuple[Floats, Floats] | None = None
         """The last pricing's lengths and distances."""
         self.undecided: Flags = np.zeros(len(pairs.sink), dtype=np.bool_)
-        self.balancing: _Balancing | None = None
+        self.balancing: Balancing | None = None
         self.passes, self.moves, self.alone = 0, 0, False
         self.detour_edges = 0
 
@@ -148,7 +158,7 @@ class PathShard(PairShard):
             self.paths, pairs, self.undecided, working, self.may_reject, self.random, self.detour_edges
         )
         self.detour_edges = len(detours.edges)
-        self.balancing = _Balancing(bundles, detours, detours.flow.copy(), np.zeros(averaged * len(detours.flow)))
+        self.balancing = Balancing(bundles, detours, detours.flow.copy(), np.zeros(averaged * len(detours.flow)))
         self.passes, self.moves, self.alone = 0, 0, alone
 
     def balance(self, pressure: Floats, penalty: Floats, passes: int, share: float) -> Move:
@@ -192,21 +202,26 @@ class PathShard(PairShard):
         self.best = self.offered
 
     def path_flows(self) -> PathFlows:
-        return export_paths(self.best, self.pairs)
+        return export_paths(joined([paths for paths, _ in self._kept()]), self.pairs)
 
     def path_batches(self) -> Iterator[PathFlows]:
-        return export_batches(self.best, self.pairs)
+        return chain.from_iterable(starmap(export_batches, self._kept()))
 
     def load(self) -> Floats:
-        return load_of(self.best, self.pairs, self.edges)
+        return np.sum([load_of(paths, pairs, self.edges) for paths, pairs in self._kept()], axis=0)
 
     def deliver(self, length: Floats, with_paths: bool) -> Delivery:
         """The load and the amounts need no path to be written out."""
-        pairs, routed, distance = self.pairs, routed_of(self.best), self.distances(length)
+        pairs, distance = self.pairs, self.distances(length)
+        routed = np.concatenate([routed_of(paths) for paths, _ in self._kept()])
         paths = list(self.path_batches()) if with_paths else []
         return Delivery(self.load(), pairs.row, routed, distance, sum_distances(pairs, distance), paths)
 
-    # Where allowed paths and fair rates differ.
+    # Where allowed paths, fair rates and turns differ.
+
+    def _kept(self) -> list[tuple[Paths, Pairs]]:
+        """The best flow, as runs of sources that follow one another."""
+        return [(self.best, self.pairs)]
 
     def _renewed(self, pairs: Pairs, length: Floats, terms: Terms) -> tuple[Paths, Findings]:
         return price_paths(self.search, pairs, self.head, self.paths, length, self.floor, terms)
@@ -228,14 +243,10 @@ class PathShard(PairShard):
 
     def _settled(self, share: float) -> Detours:
         assert self.balancing is not None
-        _, detours, settled, summed = self.balancing
-        flow = detours.flow
-        if share != 1:
-            flow *= share
-            flow += (1 - share) * settled
-        settled[:] = flow
+        self.balancing.settle(share)
+        _, detours, _, summed = self.balancing
         if self.moves and len(summed):
-            summed += flow
+            summed += detours.flow
         return detours
 
     def _conclude_balancing(self, share: float) -> None:

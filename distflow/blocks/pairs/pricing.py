@@ -16,7 +16,7 @@ from distflow.blocks.shortest.search import (
     visit,
 )
 from distflow.jit.compiler import lean
-from distflow.model.arrays import Flags, Floats
+from distflow.model.arrays import Flags, Floats, room_of
 from distflow.model.flows.graph import Indices, Pairs
 
 ROUNDING = 1e-11
@@ -71,29 +71,34 @@ class _Scratch(NamedTuple):
 
 
 def price_paths(
-    search: Search, pairs: Pairs, head: Indices, old: Paths, length: Floats, floor: Floats, terms: Terms
+    search: Search,
+    pairs: Pairs,
+    head: Indices,
+    old: Paths,
+    length: Floats,
+    floor: Floats,
+    terms: Terms,
+    spare: Paths | None = None,
 ) -> tuple[Paths, Findings]:
     """A pair that holds no path is routed on its shortest at once, unless demand may be rejected.
 
     `head` is each arc's. `floor` is empty, or a lower bound on each pair's distance: a source whose paths all meet
-    it needs no search.
+    it needs no search. `spare` is a store that was made here and is no longer wanted: its memory is used again.
     """
     count, sources, vertices = len(pairs.sink), len(pairs.source), len(search.tree.members)
     steps, paths = most_steps(old) + vertices, len(old.flow) + count
     scratch = _Scratch(np.empty(steps), np.zeros((steps, 2)), _indices(steps), _indices(vertices))
-    new = Paths(
-        np.zeros_like(old.root), _indices(0), _indices(0), np.zeros_like(old.first), _indices(paths), np.empty(paths)
-    )
+    parent, arc = (_indices(0), _indices(0)) if spare is None else (room_of(spare.parent), room_of(spare.arc))
+    new = Paths(np.zeros_like(old.root), parent, arc, np.zeros_like(old.first), _indices(paths), np.empty(paths))
     found = Findings(np.empty(count), np.zeros(count, dtype=np.bool_), np.zeros((len(length), 2)), np.zeros(2))
     set_lengths(search, length)
     source = 0
-    while source < sources:
+    while (source := _price(search, pairs, head, old, new, found, floor, terms, scratch, source)) < sources:
         used = new.root[source]
         expected = max(len(old.arc), used * min(sources / max(source, 1), 64), 16 * vertices)
         parent, arc = _indices(int(HEADROOM * expected) + steps), _indices(int(HEADROOM * expected) + steps)
         parent[:used], arc[:used] = new.parent[:used], new.arc[:used]
         new = new._replace(parent=parent, arc=arc)
-        source = _price(search, pairs, head, old, new, found, floor, terms, scratch, source)
     steps, paths = new.root[-1], new.first[-1]
     return Paths(new.root, new.parent[:steps], new.arc[:steps], new.first, new.last[:paths], new.flow[:paths]), found
 

@@ -43,6 +43,8 @@ def no_paths(pairs: Pairs) -> Paths:
 
 def joined(parts: list[Paths]) -> Paths:
     """The paths of runs of sources that follow one another."""
+    if len(parts) == 1:
+        return parts[0]
     root, parent, arc, first, last, flow = zip(*parts, strict=True)
     root_of_all, first_of_all = (offsets(np.concatenate([np.diff(each) for each in ends])) for ends in (root, first))
     return Paths(
@@ -52,6 +54,15 @@ def joined(parts: list[Paths]) -> Paths:
         first_of_all.astype(np.uint32),
         np.concatenate(last),
         np.concatenate(flow),
+    )
+
+
+def paths_of_some(paths: Paths, pairs: Pairs, begin: int, end: int) -> Paths:
+    """Those of a run of sources. They share the memory of the whole."""
+    root, first = paths.root[begin : end + 1], paths.first[pairs.first[begin] : pairs.first[end] + 1]
+    steps, own = slice(root[0], root[-1]), slice(first[0], first[-1])
+    return Paths(
+        root - root[0], paths.parent[steps], paths.arc[steps], first - first[0], paths.last[own], paths.flow[own]
     )
 
 
@@ -195,10 +206,13 @@ def _add_load(paths: Paths, members: Ints, carried: Floats, load: Floats) -> Non
         parent, arc = paths.parent[paths.root[source] : paths.root[source + 1]], paths.arc[paths.root[source] :]
         for path in range(paths.first[members[source]], paths.first[members[source + 1]]):
             carried[paths.last[path]] += paths.flow[path]
+        total = 0.0
         for step in range(len(parent) - 1, 0, -1):
-            load[arc[step] >> 1] += carried[step]
-            carried[parent[step]] += carried[step]
-            carried[step] = 0.0
+            total, carried[step] = total + carried[step], 0.0
+            load[arc[step] >> 1] += total
+            if parent[step] != step - 1:  # Most steps follow the last, whose sum can then stay in a register.
+                carried[parent[step]] += total
+                total = 0.0
 
 
 def trimmed(paths: Paths, pairs: Pairs, share: Floats) -> Paths:

@@ -6,6 +6,7 @@ passes over the arcs take turns, by the work that each has needed since `set_len
 earlier. All three leave only distance labels; paths are read off the labels on demand.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +79,12 @@ def plan_routes(model: Model, shards: int) -> tuple[Routes, list[Pairs]]:
     graph = build_graph(model.network)
     parts = model.cut(graph, shards)
     return Routes(graph, build_hierarchy(graph, max(len(part.source) for part in parts))), parts
+
+
+def in_whole_batches(sources: int, runs: int) -> list[tuple[int, int]]:
+    """The ends of that many even runs of sources. None splits a batch, so some are empty if the batches are fewer."""
+    cuts = np.arange(runs + 1) * -(-sources // LANES) // runs * LANES
+    return list(pairwise(np.minimum(cuts, sources).tolist()))
 
 
 def new_search(routes: Routes, edges: int) -> Search:

@@ -81,6 +81,11 @@ class Exchange:
         self._together = self._apart = np.zeros(0)
         self._has_begun = False
 
+    def last_share(self) -> float:
+        """For a call that tells the shards, other than `balance`."""
+        share, self.share = self.share, 1.0
+        return share
+
     def rebalance(self, rows: Lagrangian, passes: int, is_dense: bool = False) -> None:
         """The balancing between two updates: as much as one shard does in those passes. More need to agree as well."""
         shards = len(self.pool)

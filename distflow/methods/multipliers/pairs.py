@@ -10,16 +10,17 @@ import numpy as np
 from distflow.blocks.allowed.confined_shard import CONFINED, prefix_trees
 from distflow.blocks.pairs.path_shard import PathShard, Pricing, joint_pricing
 from distflow.blocks.pairs.pricing import Terms
-from distflow.blocks.shortest.search import plan_routes
+from distflow.blocks.shortest.search import Routes, plan_routes
 from distflow.coordinator.earlier_paths import restore_paths
-from distflow.coordinator.pairs import conclude_pairs, unless_hopeless
-from distflow.coordinator.run import Conclusion, Job, Resumable, Round, Run
+from distflow.coordinator.pairs import conclude_pairs
+from distflow.coordinator.run import Conclusion, Job, Resumable, Round
 from distflow.coordinator.warm_start import Reused, reuse
 from distflow.methods.multipliers.goals import GOALS, Goal
 from distflow.methods.multipliers.inheritance import Inheritance, bequeath, inherit
 from distflow.methods.multipliers.lagrangian import DENSE_PAIRS, Exchange
 from distflow.methods.multipliers.penalty_update import MOST_EFFORT, SCALES, PenaltyUpdate, Workload
 from distflow.model.arrays import Floats
+from distflow.model.flows.graph import Pairs
 from distflow.runtime.pool import Pool
 
 AVERAGED_UPDATES = 6
@@ -40,19 +41,9 @@ NEARLY_FULL, EXPOSED, MOST_IDLE = 0.95, 0.15, 2
 A smaller set makes detours and exchanges shorter, but an edge outside it may be overloaded for a round."""
 
 
-def start(job: Job) -> Run:
-    pool = path_pool(job)
-    # A pair that no path joins shows in the first pricing.
-    return (
-        unless_hopeless(job, pool, lambda: MultipliersRun(job, pool))
-        if job.settings.spec.may_reject
-        else MultipliersRun(job, pool)
-    )
-
-
-def path_pool(job: Job, kind: type[PathShard] = PathShard) -> Pool:
+def path_pool(job: Job, kind: type[PathShard] = PathShard, planned: tuple[Routes, list[Pairs]] | None = None) -> Pool:
     network, problem = job.model.network, job.settings.spec
-    routes, parts = plan_routes(job.model, job.shards)
+    routes, parts = planned or plan_routes(job.model, job.shards)
     cost = network.cost if problem.uses_costs else np.zeros(len(network.cost))
     shard = partial(kind if job.allowed is None else CONFINED[kind], routes, cost=cost, may_reject=problem.may_reject)
     builders = [partial(shard, part, seed=(job.settings.seed, i)) for i, part in enumerate(parts)]
@@ -110,7 +101,7 @@ class MultipliersRun(PathRun, Resumable):
             goal.begin()
         while True:
             if self.pricing is not None:
-                penalty_update.observe(goal.excess(), self.excess_cost, goal.left(), goal.balance)
+                penalty_update.observe(goal.excess(), self.excess_cost, goal.left(), self._balance())
                 if goal.infeasible or penalty_update.has_stalled or goal.rows.has_run_away():
                     return
                 self._rebalance(self.pricing)
@@ -131,18 +122,28 @@ class MultipliersRun(PathRun, Resumable):
             self.workload.observe(imbalance, pricing.missed, penalty_update.effort)
         updates, summed = self.workload.updates, np.zeros(len(goal.cost))
         averaged = updates >= AVERAGED_UPDATES
-        self._select(pricing, averaged)
+        self._choose_working_set(pricing, NEARLY_FULL)
+        self.pool.call("select", self.exchange.working, averaged, len(self.pool) == 1)
         for _ in range(updates):
-            self._update()
+            self._update(self.workload.passes)
             if averaged:
                 summed += goal.rows.multiplier
         if averaged:
             goal.rows.multiplier = goal.rows.previous = summed / updates
-            return
+        else:
+            self._finish()
+
+    def _finish(self) -> None:
         for _ in range(FINISHING_UPDATES):
-            if goal.is_finishing():
-                penalty_update.scale = min(penalty_update.scale * FINISHING_GROWTH, SCALES[1])
-                self._update()
+            if self.goal.is_finishing():
+                self._stiffen()
+                self._update(self.workload.passes)
+
+    def _stiffen(self) -> None:
+        self.penalty_update.scale = min(self.penalty_update.scale * FINISHING_GROWTH, SCALES[1])
+
+    def _balance(self) -> float:
+        return self.goal.balance
 
     def conclude(self) -> Conclusion:
         conclusion = super().conclude()
@@ -150,35 +151,35 @@ class MultipliersRun(PathRun, Resumable):
         inheritance = bequeath(self.goal, scale) if self.job.bequeaths else None
         return replace(conclusion, extras={**conclusion.extras, "stiffness": scale}, inheritance=inheritance)
 
-    def _select(self, pricing: Pricing, averaged: bool) -> None:
-        """Choose the working set: the edges that are priced, that balancing may well fill, or that lately were such."""
+    def _choose_working_set(self, pricing: Pricing, nearly_full: float) -> None:
+        """The edges that are priced, that balancing may well fill, or that lately were such."""
         goal, rows = self.goal, self.goal.rows
         share = min(EXPOSED * self.penalty_update.effort, 1.0) if pricing.load.any() else 1.0
         reach = rows.load + share * pricing.exposure
         self.idle += 1
-        self.idle[(reach > NEARLY_FULL * goal.least_limit()) | (rows.multiplier + rows.previous > 0)] = 0
+        self.idle[(reach > nearly_full * goal.least_limit()) | (rows.multiplier + rows.previous > 0)] = 0
         self.exchange.working = np.flatnonzero(goal.limited & (self.idle <= MOST_IDLE))
-        self.pool.call("select", self.exchange.working, averaged, len(self.pool) == 1)
 
-    def _update(self) -> None:
+    def _update(self, passes: int) -> None:
         if self.goal.rows.has_run_away():
             return
         self.goal.set_penalty(self.penalty_update.scale)
         is_dense = self.job.model.demand_summary.pairs >= DENSE_PAIRS * self.goal.limited[self.exchange.working].sum()
-        self.exchange.rebalance(self.goal.rows, self.workload.passes, is_dense)
+        self.exchange.rebalance(self.goal.rows, passes, is_dense)
         self.goal.recentre()
 
     def _price(self, price: Floats) -> Pricing:
-        excess_cost, effort, problem = max(self.excess_cost, 0.0), self.penalty_update.effort, self.job.settings.spec
+        return self.renew_paths(price, self._terms(self.excess_cost), self.exchange.last_share())
+
+    def _terms(self, excess_cost: float) -> Terms:
+        excess_cost, effort, problem = max(excess_cost, 0.0), self.penalty_update.effort, self.job.settings.spec
         most_retain = MOST_RETAIN if problem.uses_costs else MOST_RETAIN_WITHOUT_COSTS
         # A run that is going in circles may be keeping out, or dropping, the paths that it needs.
         admit, retain = (
             min(ADMIT * excess_cost, MOST_ADMIT) / effort,
             min(RETAIN * excess_cost, most_retain) * effort,
         )
-        terms = Terms(*((admit, retain) if effort < MOST_EFFORT else (0.0, 1e100)), problem.may_reject)
-        share, self.exchange.share = self.exchange.share, 1.0
-        return self.renew_paths(price, terms, share)
+        return Terms(*((admit, retain) if effort < MOST_EFFORT else (0.0, 1e100)), problem.may_reject)
 
     def warm_up(self, reused: Reused) -> None:
         super().warm_up(reused)
