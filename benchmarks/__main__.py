@@ -1,12 +1,20 @@
 """Runs every benchmark that writes a table, one after another. Without the instances, only those that need none."""
 
 import argparse
-import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
-HOME = Path(__file__).parent
+QUICK = ("quick.searches", "quick.startup")
+STANDALONE = ("hostile", "linear_programs", "cluster.driver_memory", "interior", *QUICK)
+"""These need no instances."""
+ALL = (
+    *("sizes", "hostile", "linear_programs", "cluster.soak", "cluster.driver_memory"),
+    *("scale", "wide_area", "single", *QUICK, "peers", "floods", "allowed_paths", "traffic", "planning"),
+    *("programs", "papers", "steps", "interior", "cluster.actors", "cluster.shards"),
+)
+"""First those that count, and then those that need the machine to themselves."""
 
 
 def main() -> None:
@@ -18,19 +26,16 @@ def main() -> None:
     if args.instances is not None and not (args.instances / "reference.csv").is_file():
         parser.error(f"{args.instances} has no reference.csv: see docs/benchmarks.md")
     subprocess.run([sys.executable, "-m", "distflow", "compile", "--quiet"], check=True)
-    for file in sorted((HOME / "quick" if args.quick else HOME).rglob("[!_]*.py")):
-        name, text = ".".join(file.relative_to(HOME.parent).with_suffix("").parts), file.read_text()
-        if '"--write"' not in text:
-            continue
-        needs_instances = re.search(r'add_argument\("(instances|folder)"', text) is not None
-        if needs_instances and args.instances is None:
+    for name in QUICK if args.quick else ALL:
+        if name not in STANDALONE and args.instances is None:
             print(f"## {name}: left out, as it needs the instances\n", flush=True)
             continue
         print(f"## {name}\n", flush=True)
-        arguments = [str(args.instances.resolve())] if needs_instances else []
-        command = [sys.executable, "-m", name, *arguments, *["--write"] * args.write]
-        if subprocess.run(command, cwd=HOME.parent, check=False).returncode:
+        arguments, began = [] if name in STANDALONE else [str(args.instances.resolve())], time.monotonic()
+        command = [sys.executable, "-m", f"benchmarks.{name}", *arguments, *["--write"] * args.write]
+        if subprocess.run(command, cwd=Path(__file__).parents[1], check=False).returncode:
             failed.append(name)
+        print(f"{name} {'failed after' if name in failed else 'took'} {time.monotonic() - began:.0f} s\n", flush=True)
     if failed:
         raise SystemExit(f"Failed: {', '.join(failed)}")
 

@@ -4,12 +4,14 @@ import argparse
 import sys
 import warnings
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import distflow
 from benchmarks.harness import isolated, publish
 from tests.support.hostile import PROBLEMS, hostile_tables, judge, with_own_edges
 
-BATCH = 1000
+BATCH, AT_ONCE = 500, 2
+"""Nothing is timed here, so batches may share the machine."""
 
 
 def judge_own(seed: int, problem: str) -> tuple[distflow.Result, str]:
@@ -47,6 +49,15 @@ def tally(table: str, problem: str, seeds: range) -> Counter[str]:
     return counts
 
 
+def tally_all(table: str, problem: str, count: int) -> Counter[str]:
+    def batch(first: int) -> Counter[str]:
+        outcome = isolated(tally, table, problem, range(first, min(first + BATCH, count)), seconds=2 * BATCH)
+        return outcome.value or sys.exit(f"{problem}, seeds from {first}: {outcome.failure}")
+
+    with ThreadPoolExecutor(AT_ONCE) as batches:
+        return sum(batches.map(batch, range(0, count, BATCH)), Counter())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=TABLES, default=list(TABLES))
@@ -57,10 +68,7 @@ def main() -> None:
         count, rows = args.count or TABLES[table][1], []
         headings = TABLES[table][2] | {"stalled": "Stalled", "wrong": "Wrong", "changed": "Changed method"}
         for problem in PROBLEMS:
-            counts: Counter[str] = Counter()
-            for first in range(0, count, BATCH):
-                outcome = isolated(tally, table, problem, range(first, min(first + BATCH, count)), seconds=BATCH)
-                counts += outcome.value or sys.exit(f"{problem}, seeds from {first}: {outcome.failure}")
+            counts = tally_all(table, problem, count)
             rows.append([f"`{problem}`", f"{count:,}", *(f"{counts[name]:,}" for name in headings)])
             faults += counts["stalled"] + counts["wrong"]
         publish(table, ["Problem", "Instances", *headings.values()], rows, args.write)

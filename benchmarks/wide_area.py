@@ -1,4 +1,4 @@
-"""Wide-area networks under other traffic, the methods over blocks on small instances, and how well `auto` chooses."""
+"""Large networks under other traffic, the methods over blocks on small instances, and how well `auto` chooses."""
 
 import argparse
 import subprocess
@@ -14,9 +14,12 @@ from benchmarks import flows
 from benchmarks.harness import isolated, publish
 from distflow.model.settings import METHODS
 
+FACTORS = {"planar1000": (0.75, 1.25), "planar2500": (0.75, 1.25), "philadelphia": (0.75, 1.25), "bus-2632": (0.75, 1)}
+"""The demands of `min-cost` must still fit, so other traffic is the instance's own, each pair's times such a factor."""
 WIDE = [
     *((name, problem) for name in ("kdl", "asn2k") for problem in ("concurrent", "max-flow")),
     ("munich", "max-flow"),
+    *((name, "min-cost") for name in FACTORS),
 ]
 SEEDS, SHARDS = (0, 1, 2), 4
 SMALL = [
@@ -31,7 +34,7 @@ SMALL = [
     ("grid1-own-costs", "min-cost", "auto", 1e-4),
     ("planar30-own-costs", "min-cost", "auto", 1e-4),
 ]
-LIMIT, SHORT, TINY, START = 60, 3, 0.1, 4
+LIMIT, SHORT, TINY, START = 60, 1.5, 0.1, 4
 VARIANTS = ("-bpr", "-growth")
 """Of instances that are there for other problems."""
 
@@ -48,16 +51,19 @@ def measure(folder: Path, name: str, problem: str, method: str, gap: float) -> t
     return seconds, result.summary
 
 
-def with_traffic(instance: distflow.Instance, seed: int) -> distflow.Instance:
-    """Seed 0 is the instance's own. Others draw as much gravity traffic, with masses near the nodes' capacities."""
+def with_traffic(instance: distflow.Instance, seed: int, factors: tuple[float, float] | None) -> distflow.Instance:
+    """Seed 0 is the instance's own. Without factors, it is as much gravity traffic, with masses near the capacities."""
     if seed == 0:
         return instance
     network, demands, random = instance._model.network, instance._model.demands, np.random.default_rng(seed)
     nodes, tables = len(network.through), dict(instance.tables)
-    capacity = np.where(network.limited, network.capacity, np.median(network.capacity[network.limited]))
-    mass = np.bincount(network.tail, capacity, nodes) * random.lognormal(0, 0.5, nodes)
-    amount = mass[demands.source] * mass[demands.sink] * random.lognormal(0, 0.5, len(demands))
-    amount *= demands.amount.sum() / amount.sum()
+    if factors is not None:
+        amount = demands.amount * random.uniform(*factors, len(demands))
+    else:
+        capacity = np.where(network.limited, network.capacity, np.median(network.capacity[network.limited]))
+        mass = np.bincount(network.tail, capacity, nodes) * random.lognormal(0, 0.5, nodes)
+        amount = mass[demands.source] * mass[demands.sink] * random.lognormal(0, 0.5, len(demands))
+        amount *= demands.amount.sum() / amount.sum()
     tables["demands"] = tables["demands"].drop_columns("demand").append_column("demand", [amount])
     return distflow.Instance(**tables)
 
@@ -68,16 +74,23 @@ def _cpu_timed(instance: distflow.Instance, problem: str, **settings: Any) -> di
     return summary | {"time": time.process_time() - began}
 
 
+def _quickest(instance: distflow.Instance, problem: str) -> dict[str, Any]:
+    """Of three solves, if they are short."""
+    runs = [_cpu_timed(instance, problem)]
+    runs += [_cpu_timed(instance, problem) for _ in range(2 * (runs[0]["time"] < SHORT))]
+    return min(runs, key=lambda run: run["time"])
+
+
 def _wide_row(folder: Path, name: str, problem: str) -> list[object]:
-    for method in ("potential", "multipliers"):
+    for method in ("multipliers",) if problem == "min-cost" else ("potential", "multipliers"):
         flows.warm_up(problem, method)
     instance = distflow.read(folder / name)
-    runs = [_cpu_timed(with_traffic(instance, seed), problem) for seed in SEEDS]
+    runs = [_quickest(with_traffic(instance, seed, FACTORS.get(name)), problem) for seed in SEEDS]
     sharded, sweep = _cpu_timed(instance, problem, shards=SHARDS), flows.sweep(folder / name, time.process_time)
     assert all(run["status"] == "optimal" for run in (*runs, sharded))
     rounds, sweeps = ", ".join(str(run["rounds"]) for run in runs), max(run["time"] for run in runs) / sweep
     methods = ", ".join(dict.fromkeys(f"`{method}`" for run in runs for method in run["methods_run"]))
-    return [name, f"`{problem}`", methods, rounds, f"{sweeps:.0f}", sharded["rounds"]]
+    return [name, f"`{problem}`", methods, rounds, f"{sweeps:.1f}", sharded["rounds"]]
 
 
 def wide(folder: Path, write: bool) -> None:
