@@ -17,7 +17,7 @@ from benchmarks.harness import isolated, publish
 from benchmarks.steps import ring
 from distflow.blocks.commodities.commodity_shard import BudgetShard
 from distflow.methods.bienstock_iyengar import nesterov
-from distflow.methods.bienstock_iyengar.flows import MostValue
+from distflow.methods.bienstock_iyengar.flows import ValueGoal
 from distflow.methods.bienstock_iyengar.programs import ProgramGoal
 from distflow.methods.garg_konemann.growth import Growth
 from distflow.methods.grigoriadis_khachiyan import limit
@@ -161,7 +161,7 @@ def finer(goal: type, factor: float, *arguments: Any) -> list[str]:
 def rejected_flow(folder: Path) -> list[str]:
     instance = distflow.read(folder / "sioux-falls")
     found = finer(
-        MostValue, len(instance.tables["demands"]), instance, "max-flow", 1e-2, {"method": "nesterov", "seconds": 5}
+        ValueGoal, len(instance.tables["demands"]), instance, "max-flow", 1e-2, {"method": "nesterov", "seconds": 5}
     )
     return ["Maximum flow to an accuracy of ε/K", "sioux-falls, steps to 1e-2", *found]
 

@@ -60,10 +60,10 @@ def load(source: Path | tuple[int, int, bool] | int) -> distflow.Instance:
 def ours(source: Path | tuple[int, int, bool], problem: str, repeats: int, settings: dict) -> tuple[float, dict]:
     """The best time from tables in memory to result tables, with kernels already loaded. The result is verified."""
     settings = {"threads": 1, **settings}
+    small = network(30, 200, lossy=settings["method"] == "ipm").tables
+    small = distflow.Instance(small["edges"], small["demands"].to_pydict() | {"demand": [1.0]})
     for warm_up in {"max-flow", problem}:
-        distflow.solve(
-            network(30, 200, lossy=settings["method"] == "ipm"), warm_up, method=settings["method"], threads=1
-        )
+        distflow.solve(small, warm_up, method=settings["method"], threads=1)
     best, clock = np.inf, time.process_time if settings["method"] != "ipm" else time.perf_counter
     for _ in range(repeats):
         instance = load(source)

@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 from benchmarks.__main__ import ALL, STANDALONE
@@ -14,3 +16,11 @@ def test_make_bench_runs_every_benchmark_that_writes_a_table_and_gives_it_the_in
     assert sorted(ALL) == sorted(writers)
     needy = {name for name, text in writers.items() if re.search(r'add_argument\("(instances|folder)"', text)}
     assert needy == set(ALL) - set(STANDALONE)
+
+
+def test_every_benchmark_can_be_imported_without_pytest():
+    """They use private names, which change, and `make bench` does not install the tests' tools."""
+    imports = "; ".join(f"import benchmarks.{name}" for name in ALL)
+    code = f"import sys; sys.modules['pytest'] = None; {imports}"
+    ran = subprocess.run([sys.executable, "-c", code], cwd=HOME.parent, capture_output=True, text=True, check=False)
+    assert ran.returncode == 0, ran.stderr

@@ -1,7 +1,8 @@
 """Seeded instances of one commodity with every awkward feature, and their optima from HiGHS."""
 
+import math
+
 import numpy as np
-import pytest
 from scipy.optimize import linprog
 
 from tests.support.solving import solved
@@ -92,7 +93,7 @@ def check_against_highs(seed, kind, *, lossy=False, **settings):
     result = solved(tables, problem_of(kind), **settings)
     assert result.status == (expected if isinstance(expected, str) else "optimal"), (seed, expected)
     if result.status == "optimal":
-        assert result.objective == pytest.approx(expected, rel=1e-6 if lossy else 1e-11, abs=1e-9), seed
+        assert math.isclose(result.objective, expected, rel_tol=1e-6 if lossy else 1e-11, abs_tol=1e-9), seed
     return result
 
 
