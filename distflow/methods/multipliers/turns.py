@@ -18,7 +18,7 @@ from distflow.methods.multipliers.penalty_update import USUAL_WORK
 from distflow.model.arrays import Floats
 from distflow.runtime.pool import Pool
 
-TURNS = 4, 8
+TURNS = 6, 8
 """Fewer save too few rounds to pay for the bound's search. More save no more."""
 
 TURN_PAIRS, TURN_PAIRS_PER_EDGE, TURN_SOURCES = 2000, 0.5, LANES
