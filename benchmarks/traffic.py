@@ -101,10 +101,13 @@ def aequilibrae(folder: Path, gap: float) -> tuple[float, int, float]:
 
 
 def peer(instances: Path, cities: list[str]) -> Table:
+    """On the first two cities only, which AequilibraE solves in seconds."""
     rows = []
-    for name in cities:
+    for name in cities[:2]:
         ours = isolated(timed, instances / name, 1, GAPS[0], seconds=900).value
         theirs, own = isolated(aequilibrae, instances / name, GAPS[0], seconds=1800), ours["times"][GAPS[0]]
+        if theirs.failure == "crashed":
+            raise SystemExit(f"AequilibraE failed on {name}.")
         figures = [theirs.failure, "", "", ""]
         if theirs.value is not None:
             seconds, iterations, objective = theirs.value
