@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo check test lint bench bench-quick clean
+.PHONY: demo check test lint bench bench-quick stress clean
 
 demo: .venv/.installed
 	$(BIN)/distflow generate planar build/demo/network --nodes 2000 --pairs 60000
@@ -23,6 +23,9 @@ bench: .venv/.installed-bench
 
 bench-quick: .venv/.installed-bench
 	$(BIN)/python -m benchmarks --quick
+
+stress: .venv/.installed-bench
+	$(BIN)/python -m benchmarks $(if $(INSTANCES),"$(INSTANCES)") --stress --write
 
 clean:
 	rm -rf .venv build

@@ -1,4 +1,4 @@
-"""Runs every benchmark that writes a table, one after another. Without the instances, only those that need none."""
+"""Runs a set of benchmarks, one after another. Without the instances, only those of the set that need none."""
 
 import argparse
 import subprocess
@@ -9,24 +9,27 @@ from pathlib import Path
 QUICK = ("quick.searches", "quick.startup")
 STANDALONE = ("hostile", "linear_programs", "cluster.driver_memory", "interior", *QUICK)
 """These need no instances."""
-ALL = (
-    *("sizes", "hostile", "linear_programs", "cluster.soak", "cluster.driver_memory"),
-    *("scale", "wide_area", "single", *QUICK, "peers", "floods", "allowed_paths", "traffic", "planning"),
-    *("programs", "papers", "steps", "interior", "cluster.actors", "cluster.shards"),
+SPEED = (
+    *("sizes", "cluster.actors", "cluster.shards", "cluster.driver_memory"),
+    *("planning", "steps", "interior", "programs", "papers"),
+    *("scale", "wide_area", "single", *QUICK, "peers", "floods", "allowed_paths", "traffic"),
 )
-"""First those that count, and then those that need the machine to themselves."""
+STRESS = ("hostile", "linear_programs", "cluster.soak")
+"""These count wrong answers, on hard inputs and after faults."""
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("instances", type=Path, nargs="?")
-    parser.add_argument("--quick", action="store_true", help="only those in benchmarks/quick")
+    sets = parser.add_mutually_exclusive_group()
+    sets.add_argument("--quick", action="store_true", help="only those in benchmarks/quick")
+    sets.add_argument("--stress", action="store_true", help="those that count wrong answers, in place of the timed")
     parser.add_argument("--write", action="store_true", help="put the tables and plots in docs/")
     args, failed = parser.parse_args(), []
     if args.instances is not None and not (args.instances / "reference.csv").is_file():
         parser.error(f"{args.instances} has no reference.csv: see docs/benchmarks.md")
     subprocess.run([sys.executable, "-m", "distflow", "compile", "--quiet"], check=True)
-    for name in QUICK if args.quick else ALL:
+    for name in QUICK if args.quick else STRESS if args.stress else SPEED:
         if name not in STANDALONE and args.instances is None:
             print(f"## {name}: left out, as it needs the instances\n", flush=True)
             continue

@@ -156,7 +156,7 @@ if __name__ == "__main__":
     parser.add_argument("--write", action="store_true", help="put the tables into docs/benchmarks.md")
     parser.add_argument("--only", choices=tables)
     parser.add_argument("--every", type=int, default=10, help="solve one scenario in this many from cold")
-    parser.add_argument("--highs-limit", type=float, default=120, metavar="SECONDS", help="for each solver; 0: none")
+    parser.add_argument("--highs-limit", type=float, default=60, metavar="SECONDS", help="for each solver; 0: none")
     chosen = parser.parse_args()
     for key, table in tables.items():
         if chosen.only in (None, key):

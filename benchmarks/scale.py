@@ -4,6 +4,7 @@ import argparse
 import tempfile
 import time
 from collections.abc import Callable
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -101,11 +102,17 @@ def _write_generated(folder: str, pairs: int) -> None:
 def accuracy(instances: Path, _: bool) -> Table:
     rows = []
     for name in ("planar100", "planar300", "grid10", "grid13", "chicago-sketch"):
-        coarse, fine = (certified(instances / name, repeats=3, gap=gap) for gap in (1e-4, 1e-6))
+        coarse, fine = isolated(_coarse_and_fine, instances / name, seconds=300).value
         rounds = isolated(_rounds_in_other_units, instances / name, seconds=300).value
         ratio = f"{fine['time'] / coarse['time']:.1f}"
         rows.append([name, ratio, coarse["rounds"], f"{min(rounds)} to {max(rounds)}"])
     return ["Instance", "Time to 1e-6, over that to 1e-4", "Rounds to 1e-4", "In other units"], rows
+
+
+def _coarse_and_fine(folder: Path) -> list[dict[str, Any]]:
+    runs = quickest_in_turn(lambda gap: flows.timed(folder, "min-cost", {"gap": gap}), (1e-4, 1e-6), itemgetter("time"))
+    assert all(run["status"] == "optimal" for run in runs)
+    return runs
 
 
 def fair(instances: Path, _: bool) -> Table:

@@ -122,7 +122,8 @@ def _auto_row(folder: Path, problem: str) -> list[object] | None:
     for method in (name for name in METHODS if name != "auto" and [name] != ran):
         race = folder, problem, method, (limit := min(best["time"], LIMIT))
         # A time limit is heeded only after a round, which may take a slow method minutes on a large instance.
-        run = isolated(_race, *race, seconds=2 * limit + START).value if limit > TINY else _race(*race)
+        allowed = START + limit + min(limit, SHORT)
+        run = isolated(_race, *race, seconds=allowed).value if limit > TINY else _race(*race)
         if run is not None and run["status"] != "stopped" and run["time"] < best["time"]:
             best = run
     ratio = f"{own['time'] / best['time']:.2f}" if own["status"] != "stopped" else "stopped"

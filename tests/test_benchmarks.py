@@ -3,12 +3,13 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks.__main__ import ALL, STANDALONE
+from benchmarks.__main__ import SPEED, STANDALONE, STRESS
 
+ALL = *SPEED, *STRESS
 HOME = Path(__file__).parents[1] / "benchmarks"
 
 
-def test_make_bench_runs_every_benchmark_that_writes_a_table_and_gives_it_the_instances_if_it_needs_them():
+def test_make_runs_every_benchmark_that_writes_a_table_and_gives_it_the_instances_if_it_needs_them():
     texts = {
         ".".join(file.relative_to(HOME).with_suffix("").parts): file.read_text() for file in HOME.rglob("[!_]*.py")
     }

@@ -22,7 +22,8 @@ from benchmarks.metering.meter import Cost, Layout, Link, summed
 ALONE, TWO, SMALL, LARGE = Layout(1, 1), Layout(2, 1), Layout(4, 8), Layout(8, 16)
 SLOW_ROUND_TRIP, SLOW_BYTES_PER_SECOND = 10e-3, 100e6 / 8
 """What the relay adds and allows: enough to make the network a large part of the time."""
-TOLERANCE = 0.2
+TOLERANCE, CHECK_RUNS = 0.2, 2
+"""A check against the clock takes the fastest of at least that many runs."""
 ON_FEW_SHARDS = "asn2k:concurrent", "10000000:concurrent"
 """Not projected to the large layout: the first has too few sources for it, and the second takes too long."""
 GENERATED = Path(__file__).parents[2] / "build/generated"
@@ -54,15 +55,18 @@ class Bench:
         cores = math.prod(layout)
         solve = partial(self._run, runs.metered, self._case(name), cores, (layout,))
         with ThreadPoolExecutor(cores) as copies:
-            tries = [copies.submit(solve) for _ in range(cores * self.options.repeats)]
+            tries = [copies.submit(solve) for _ in range(cores * max(self.options.repeats, CHECK_RUNS))]
         return min((each.result() for each in tries), key=lambda run: total(run, layout).work)
 
     def alone(self, name: str) -> float:
         """The seconds of one shard on one thread."""
         return total(self.metered(name, 1, ALONE), ALONE).work
 
-    def real(self, name: str, shards: int, layout: Layout, slowed: tuple[float, float] | None) -> runs.Real:
-        tries = [self._run(runs.real, self._case(name), shards, layout, slowed) for _ in range(self.options.repeats)]
+    def real(
+        self, name: str, shards: int, layout: Layout, slowed: tuple[float, float] | None, least: int = 1
+    ) -> runs.Real:
+        repeats = max(self.options.repeats, least)
+        tries = [self._run(runs.real, self._case(name), shards, layout, slowed) for _ in range(repeats)]
         return min(tries, key=lambda run: run.seconds)
 
     def _case(self, name: str) -> runs.Case:
@@ -156,7 +160,7 @@ def check(bench: Bench) -> Rows:
         for network, link, slowed in networks:
             first = None
             for layout, metered in meters.items():
-                run = bench.real(name, math.prod(layout), layout, slowed)
+                run = bench.real(name, math.prod(layout), layout, slowed, CHECK_RUNS)
                 assert (run.rounds, run.objective) == (metered.rounds, metered.objective), "not the same solve"
                 projected, first = total(metered, layout).seconds(link), first or run.seconds
                 bench.misses += abs(projected / run.seconds - 1) > TOLERANCE
