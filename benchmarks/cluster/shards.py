@@ -50,12 +50,12 @@ class Bench:
             print(f"{name}, {shards} shards: {found.rounds} rounds, {total(found, layouts[0])}", file=sys.stderr)
         return found
 
-    def crowded(self, name: str, layout: Layout) -> runs.Metered:
+    def crowded(self, name: str, layout: Layout, repeats: int) -> runs.Metered:
         """Metered beside copies of itself, so that as many cores are busy as in a real run on this machine."""
         cores = math.prod(layout)
         solve = partial(self._run, runs.metered, self._case(name), cores, (layout,))
         with ThreadPoolExecutor(cores) as copies:
-            tries = [copies.submit(solve) for _ in range(cores * max(self.options.repeats, CHECK_RUNS))]
+            tries = [copies.submit(solve) for _ in range(cores * repeats)]
         return min((each.result() for each in tries), key=lambda run: total(run, layout).work)
 
     def alone(self, name: str) -> float:
@@ -63,9 +63,8 @@ class Bench:
         return total(self.metered(name, 1, ALONE), ALONE).work
 
     def real(
-        self, name: str, shards: int, layout: Layout, slowed: tuple[float, float] | None, least: int = 1
+        self, name: str, shards: int, layout: Layout, slowed: tuple[float, float] | None, repeats: int
     ) -> runs.Real:
-        repeats = max(self.options.repeats, least)
         tries = [self._run(runs.real, self._case(name), shards, layout, slowed) for _ in range(repeats)]
         return min(tries, key=lambda run: run.seconds)
 
@@ -140,7 +139,8 @@ def traffic(bench: Bench) -> Rows:
     for name in bench.cases("philadelphia"):
         bench.metered(name, 32, ALONE, TWO)
         for shards, layout in ((2, TWO), (32, ALONE), (32, TWO)):
-            run, cost = bench.real(name, shards, layout, (0.0, math.inf)), bench.metered(name, shards, layout)
+            run = bench.real(name, shards, layout, (0.0, math.inf), bench.options.repeats)
+            cost = bench.metered(name, shards, layout)
             megabytes = (f"{size / 1e6:,.1f}" for size in (run.bytes, total(cost, layout).bytes))
             yield titled(name), shards, layout.nodes, run.rounds, *megabytes
 
@@ -148,19 +148,21 @@ def traffic(bench: Bench) -> Rows:
 def memory(bench: Bench) -> Rows:
     yield "Instance", "Actors", "Bytes for each pair, summed over the workers"
     for name in bench.cases("philadelphia", "10000000"):
-        yield titled(name), TWO.nodes, f"{bench.real(name, TWO.nodes, TWO, None).bytes_per_pair:,.0f}"
+        run = bench.real(name, TWO.nodes, TWO, None, bench.options.repeats)
+        yield titled(name), TWO.nodes, f"{run.bytes_per_pair:,.0f}"
 
 
 def check(bench: Bench) -> Rows:
     yield "Instance", "Network", "Actors × threads", "Measured, s", "Speed-up", "Projected, s", "Projected / measured"
     slow = Link(SLOW_BYTES_PER_SECOND, Link().round_trip + SLOW_ROUND_TRIP)
     networks = ("loopback", Link(), None), ("relay", slow, (SLOW_ROUND_TRIP, SLOW_BYTES_PER_SECOND))
+    repeats = max(bench.options.repeats, CHECK_RUNS)
     for name in bench.cases("philadelphia"):
-        meters = {layout: bench.crowded(name, layout) for layout in bench.options.layouts or (ALONE, TWO)}
+        meters = {layout: bench.crowded(name, layout, repeats) for layout in bench.options.layouts or (ALONE, TWO)}
         for network, link, slowed in networks:
             first = None
             for layout, metered in meters.items():
-                run = bench.real(name, math.prod(layout), layout, slowed, CHECK_RUNS)
+                run = bench.real(name, math.prod(layout), layout, slowed, repeats)
                 assert (run.rounds, run.objective) == (metered.rounds, metered.objective), "not the same solve"
                 projected, first = total(metered, layout).seconds(link), first or run.seconds
                 bench.misses += abs(projected / run.seconds - 1) > TOLERANCE
