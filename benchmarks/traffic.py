@@ -160,7 +160,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("instances", type=Path)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--cities", nargs="+", default=list(CITIES), help="Threads are timed on the last.")
+    parser.add_argument(
+        "--cities", nargs="+", default=list(CITIES), help="AequilibraE gets the first two, threads the last."
+    )
     parser.add_argument("--write", action="store_true", help="Rewrite the tables in docs/benchmarks.md.")
     given = parser.parse_args()
     for name in given.parts:
