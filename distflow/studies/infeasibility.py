@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ import pyarrow as pa
 from distflow.coordinator.driver import drive
 from distflow.coordinator.run import Conclusion, Job, Round, Run
 from distflow.methods.multipliers import flows as multipliers
+from distflow.methods.multipliers import shortfall
 from distflow.model.arrays import Floats, Ints
 from distflow.model.model import Model
 from distflow.model.settings import CAPACITY_TOLERANCE
@@ -20,14 +21,13 @@ from distflow.model.table import Table
 MOST_ROUNDS = 60
 """For each of the two side problems. Their answers hold however early they stop, but are less tight."""
 
-FINE_PAIRS, FINE_GAP, ROUGH_GAPS = 5000, 1e-4, {"concurrent": 1e-3, "min-cost": 1e-2}
-"""With more pairs than this they get the rough gaps: the last digits of advice would cost most of the solve's time."""
+GAPS = {"concurrent": 1e-4, "min-cost": 1e-3}
+
+FINE_PAIRS, ROUGHER = 5000, 10
+"""With more pairs than this the gaps are that much wider: the last digits of advice would cost most of the time."""
 
 HOP_COST = 1e-4
 """Next to 1 for a unit of added capacity: enough to break ties towards short paths."""
-
-TIE_SPREAD = 0.05
-"""Added capacity costs up to this much more on later edges, so that equal remedies are not mixed."""
 
 _EDGES_NAMED, _PAIRS_LISTED = 5, 1000
 
@@ -51,7 +51,7 @@ class Diagnosed:
         amount = np.where(cut_off, 0.0, demands.amount)
         self._job.notify("The demands do not fit. Finding out how much would.")
         share = self._share(amount)
-        short = self._short_edges(amount) if share < 1 and self._job.allowed is None else []
+        short = self._short_edges(amount) if share < 1 else []
         extras = {"feasible_share": share, "short_edges": [each for each in short if "edge" in each]}
         if len(self._job.model.network.unsplit.limited_nodes):
             extras["short_nodes"] = [each for each in short if "node" in each]
@@ -60,23 +60,12 @@ class Diagnosed:
         return replace(conclusion, message="\n".join(lines), extras={**conclusion.extras, **extras})
 
     def _share(self, amount: Floats) -> float:
-        network = self._job.model.network
-        edges = np.arange(len(network.cost))
-        congestion = self._solve("concurrent", edges, network.capacity, np.zeros(len(edges)), amount).objective
+        congestion = self._solve(multipliers.start, "concurrent", 0.0, amount).objective
         return 1 / max(congestion, 1.0)
 
     def _short_edges(self, amount: Floats) -> list[dict[str, Any]]:
-        """The least capacity to add: min-cost, where each limited edge has an unlimited twin that costs 1.
-
-        No allowed path has a twin, so this is for free routing alone.
-        """
         network = self._job.model.network
-        count, twins = len(network.cost), np.flatnonzero(network.limited)
-        edges = np.concatenate([np.arange(count), twins])
-        capacity = np.concatenate([network.capacity, np.full(len(twins), np.inf)])
-        cost = HOP_COST + np.concatenate([np.zeros(count), 1 + TIE_SPREAD * np.linspace(0, 1, len(twins))])
-        flow = self._solve("min-cost", edges, capacity, cost, amount).tables["edges"]["flow"].to_numpy()
-        needed = np.bincount(edges, flow)
+        needed = self._solve(shortfall.start, "min-cost", HOP_COST, amount).tables["edges"]["flow"].to_numpy()
         short = np.flatnonzero(needed > network.capacity * (1 + CAPACITY_TOLERANCE))
         return [
             {**self._named(e), "capacity": network.capacity[e], "needed": needed[e]}
@@ -95,22 +84,21 @@ class Diagnosed:
             for row in rows[:_PAIRS_LISTED]
         ]
 
-    def _solve(self, problem: str, edges: Ints, capacity: Floats, cost: Floats, amount: Floats) -> Conclusion:
+    def _solve(self, start: Callable[[Job], Run], problem: str, hop_cost: float, amount: Floats) -> Conclusion:
         job = self._job
         network, demands = job.model.network, job.model.demands
-        ends = {"tail": network.tail[edges], "head": network.head[edges], "undirected": network.undirected[edges]}
         tables: dict[str, dict[str, Any]] = {
-            "edges": {**ends, "capacity": capacity, "cost": cost},
+            "edges": {"tail": network.tail, "head": network.head},
             "demands": {"source": demands.source, "sink": demands.sink, "demand": amount},
         }
         model = Model({name: Table(pa.table(data), name) for name, data in tables.items()}, job.model.origin)
-        model.network = replace(network, **tables["edges"], lower=network.lower[edges], gain=network.gain[edges])
+        model.network = replace(network, cost=np.full(len(network.cost), hop_cost))
         model.demands = replace(demands, amount=amount, value=np.ones(len(amount)))
-        gap, overload = (FINE_GAP, 0.0) if len(amount) <= FINE_PAIRS else (ROUGH_GAPS[problem],) * 2
+        gap, overload = (GAPS[problem], 0.0) if len(amount) <= FINE_PAIRS else (ROUGHER * GAPS[problem],) * 2
         settings = replace(
             job.settings, problem=problem, gap=gap, overload=overload, budget=None, limit=None, paths=False
         )
-        run = multipliers.start(Job(model, settings, job.runtime, job.notify, allowed=job.allowed))
+        run = start(Job(model, settings, job.runtime, job.notify, allowed=job.allowed))
         return drive(run, settings, lambda row: "enough" if row.round >= MOST_ROUNDS else None, self._began).conclusion
 
 

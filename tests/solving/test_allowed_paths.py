@@ -68,6 +68,7 @@ def test_a_path_on_a_closed_edge_is_kept_but_not_used():
 def test_demand_that_fits_only_off_the_paths_is_infeasible():
     result = solved(BY_B, "min-cost")
     assert (result.status, result.feasible_share) == ("infeasible", pytest.approx(2 / 3, rel=1e-3))
+    assert sorted((short["edge"], round(short["needed"], 6)) for short in result.short_edges) == [(1, 3), (2, 3)]
     assert solved(TWO_WAYS, "concurrent", allowed_paths=[]).unreachable == [{"demand": 0, "source": "a", "sink": "c"}]
 
 

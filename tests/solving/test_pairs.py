@@ -161,6 +161,18 @@ def test_a_shortfall_says_what_would_fit(seed):
     assert optimum(tables, "concurrent") <= 1 + 1e-7
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_the_capacity_that_a_shortfall_asks_for_is_near_the_least(seed):
+    tables = random_tables(seed, nodes=16, pairs=24, load=(3, 8, 1000)[seed % 3], plain=True)
+    edges, result = tables["edges"], solved(tables, "min-cost", shards=1 + seed % 4)
+    count = len(edges["tail"])
+    twins = {name: np.tile(edges[name], 2) for name in ("tail", "head")}
+    twins |= {"capacity": np.append(edges["capacity"], np.full(count, np.inf)), "cost": np.repeat([0, 1], count)}
+    least = optimum(tables | {"edges": twins}, "min-cost")
+    added = sum(short["needed"] - short["capacity"] for short in result.short_edges)
+    assert 0 < least * (1 - 1e-7) <= added <= 1.05 * least
+
+
 def test_a_shortfall_names_the_pairs_without_a_path():
     result = distflow.solve(CASES / "unreachable", "min-cost")
     assert result.unreachable == [{"demand": 1, "source": "a", "sink": "d"}]

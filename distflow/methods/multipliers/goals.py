@@ -161,10 +161,9 @@ class MinCostGoal(Goal):
     def score(self, price: Floats, pricing: Pricing) -> float:
         settings, best = self.job.settings, self.best
         self._offer_bound(price, MIN_COST.bound(pricing.distance_sums, self._capacity_value(price)))
-        objective, overload = float((self.cost * pricing.load).sum()), max(self._congestion() - 1, 0.0)
+        objective, overload = self.cost_of(pricing.load), max(self._congestion() - 1, 0.0)
         allowed, flow = settings.allowed_overload, Round(objective, math.nan, overload)
-        per_hop = pricing.distance_sums.paid / (float(pricing.load.sum()) or 1.0)
-        self.unit = min(self.typical, MOST_UNIT * per_hop or self.cheapest)
+        self.unit = self._typical_price(pricing)
         # Under a huge price, even an overload within the tolerance can put the cost well below the bound.
         aim = self.best.bound if settings.budget is None else 0.0
         present, kept = ((max(each.overload, allowed), abs(each.objective - aim)) for each in (flow, best))
@@ -186,6 +185,9 @@ class MinCostGoal(Goal):
         )
         return excess_cost
 
+    def cost_of(self, load: Floats) -> float:
+        return float((self.cost * load).sum())
+
     def set_penalty(self, scale: float) -> None:
         rows = self.rows
         steepness = self.row_penalties.factor * rows.steepness(self.unit)
@@ -198,6 +200,10 @@ class MinCostGoal(Goal):
 
     def is_finishing(self) -> bool:
         return self.is_close and self._congestion() > 1 + self.job.settings.allowed_overload
+
+    def _typical_price(self, pricing: Pricing) -> float:
+        per_hop = pricing.distance_sums.paid / (float(pricing.load.sum()) or 1.0)
+        return min(self.typical, MOST_UNIT * per_hop or self.cheapest)
 
     def _test_feasibility(self, price: Floats) -> None:
         """Prices that grow while the overload stays come to prove infeasibility. A test can cost many rounds,
