@@ -141,7 +141,7 @@ class PathShard(PairShard):
         self.offered, self.measured = self.best, None  # Frees what they held before the new store is made.
         self.paths, found = self._renewed(self._as_priced(), length, terms)
         self.offered, self.undecided, self.measured = self.paths, found.undecided, (length.copy(), found.distance)
-        if searches_singly(self.search) and np.array_equal(length, self.cost):
+        if np.array_equal(length, self.cost) and searches_singly(self.search):
             self.floor = found.distance  # Prices are never negative, so no later distance is shorter.
         (load, exposure), (excess_cost, missed) = found.use.T.copy(), found.excess_cost.tolist()
         surplus = self._surplus(found.distance)

@@ -86,21 +86,24 @@ def price_paths(
     it needs no search. `spare` is a store that was made here and is no longer wanted: its memory is used again.
     """
     count, sources, vertices = len(pairs.sink), len(pairs.source), len(search.tree.members)
-    steps, paths = most_steps(old) + vertices, len(old.flow) + count
+    steps, paths, likely = most_steps(old) + vertices, len(old.flow) + count, max(len(old.arc), 16 * vertices)
     scratch = _Scratch(np.empty(steps), np.zeros((steps, 2)), _indices(steps), _indices(vertices))
-    parent, arc = (_indices(0), _indices(0)) if spare is None else (room_of(spare.parent), room_of(spare.arc))
+    parent, arc = _room(likely, steps) if spare is None else (room_of(spare.parent), room_of(spare.arc))
     new = Paths(np.zeros_like(old.root), parent, arc, np.zeros_like(old.first), _indices(paths), np.empty(paths))
     found = Findings(np.empty(count), np.zeros(count, dtype=np.bool_), np.zeros((len(length), 2)), np.zeros(2))
-    set_lengths(search, length)
-    source = 0
+    search.length[:], source = length, 0
     while (source := _price(search, pairs, head, old, new, found, floor, terms, scratch, source)) < sources:
         used = new.root[source]
-        expected = max(len(old.arc), used * min(sources / max(source, 1), 64), 16 * vertices)
-        parent, arc = _indices(int(HEADROOM * expected) + steps), _indices(int(HEADROOM * expected) + steps)
+        parent, arc = _room(max(likely, used * min(sources / max(source, 1), 64)), steps)
         parent[:used], arc[:used] = new.parent[:used], new.arc[:used]
         new = new._replace(parent=parent, arc=arc)
     steps, paths = new.root[-1], new.first[-1]
     return Paths(new.root, new.parent[:steps], new.arc[:steps], new.first, new.last[:paths], new.flow[:paths]), found
+
+
+def _room(likely: float, spare_steps: int) -> tuple[Indices, Indices]:
+    size = int(HEADROOM * likely) + spare_steps
+    return _indices(size), _indices(size)
 
 
 def _indices(size: int) -> Indices:
@@ -120,7 +123,9 @@ def _price(
     scratch: _Scratch,
     begin: int,
 ) -> int:
-    """Returns the first source for which the new store may have no room."""
+    """At the lengths in `search.length`. Returns the first source for which the new store may have no room."""
+    if begin == 0:
+        set_lengths(search, search.length)
     for source in range(begin, len(pairs.source)):
         start, steps = old.root[source], old.root[source + 1] - old.root[source]
         parent, arc = new.parent[new.root[source] :], new.arc[new.root[source] :]

@@ -72,7 +72,7 @@ def _zeros(size: int) -> Indices:
 
 def most_steps(paths: Paths) -> int:
     """Of any one source."""
-    return int(np.diff(paths.root).max(initial=1))
+    return int((paths.root[1:] - paths.root[:-1]).max(initial=1))
 
 
 def per_path(paths: Paths, per_pair: Floats) -> Floats:

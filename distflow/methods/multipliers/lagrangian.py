@@ -98,23 +98,30 @@ class Exchange:
             self.descend(rows, 1 if is_short else 2, exchanges * math.ceil(passes / FEWEST_EXCHANGES))
 
     def descend(self, rows: Lagrangian, passes: int, exchanges: int = 1) -> None:
-        working, shards = self.working, len(self.pool)
-        if len(self._together) != len(rows.load):
-            self._together, self._apart = np.zeros((2, len(rows.load)))
-        pressure, penalty, moved = rows.pressure()[working], rows.penalty[working], 0.0
+        """A shard that is alone needs just one exchange."""
+        pressure, penalty = rows.pressure()[self.working], rows.penalty[self.working]
+        if len(self.pool) == 1:
+            moved = self.pool.call("balance", pressure, penalty, passes * exchanges, self.share)[0].load
+        else:
+            if len(self._together) != len(rows.load):
+                self._together, self._apart = np.zeros((2, len(rows.load)))
+            moved = self._agree(pressure, penalty, passes, exchanges)
+        rows.load = rows.load.copy()
+        rows.load[self.working] += moved
+
+    def _agree(self, pressure: Floats, penalty: Floats, passes: int, exchanges: int) -> Floats:
+        """Returns the change of the working rows' load."""
+        working, shards, moved = self.working, len(self.pool), np.zeros(len(pressure))
         together, apart = self._together[working], self._apart[working]
         for _ in range(exchanges):
-            if shards == 1:
-                change = self.pool.call("balance", pressure, penalty, passes, self.share)[0].load
-            else:
-                crowd = np.clip(together / (apart + 1e-300), 1.0, shards) if self._has_begun else shards
-                sums = self.pool.reduce(_proposal, add, pressure, crowd * penalty, passes, self.share)
-                change, size, square = sums[:-1].reshape(3, -1)
-                self.share, self._has_begun = _line_search(pressure, penalty, change, sums[-1]), True
-                together, apart = MEMORY * together + size**2, MEMORY * apart + square
+            crowd = np.clip(together / (apart + 1e-300), 1.0, shards) if self._has_begun else shards
+            sums = self.pool.reduce(_proposal, add, pressure, crowd * penalty, passes, self.share)
+            change, size, square = sums[:-1].reshape(3, -1)
+            self.share, self._has_begun = _line_search(pressure, penalty, change, sums[-1]), True
+            together, apart = MEMORY * together + size**2, MEMORY * apart + square
             pressure, moved = pressure + self.share * penalty * change, moved + self.share * change
-        self._together[working], self._apart[working], rows.load = together, apart, rows.load.copy()
-        rows.load[working] += moved
+        self._together[working], self._apart[working] = together, apart
+        return moved
 
 
 def _proposal(shard: Any, pressure: Floats, penalty: Floats, passes: int, share: float) -> Floats:

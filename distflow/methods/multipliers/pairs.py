@@ -88,6 +88,7 @@ class MultipliersRun(PathRun, Resumable):
         self.pricing: Pricing | None = None
         self.idle = np.full(len(job.model.network.cost), MOST_IDLE)
         """For each edge, the rounds since it last had a claim to be in the working set."""
+        self.is_dense = False
         inherits = isinstance(job.inheritance, Inheritance)
         super().__init__(replace(job, earlier=None) if inherits else job, pool, goal)
         if inherits:
@@ -159,13 +160,13 @@ class MultipliersRun(PathRun, Resumable):
         self.idle += 1
         self.idle[(reach > nearly_full * goal.least_limit()) | (rows.multiplier + rows.previous > 0)] = 0
         self.exchange.working = np.flatnonzero(goal.limited & (self.idle <= MOST_IDLE))
+        self.is_dense = self.job.model.demand_summary.pairs >= DENSE_PAIRS * len(self.exchange.working)
 
     def _update(self, passes: int) -> None:
         if self.goal.rows.has_run_away():
             return
         self.goal.set_penalty(self.penalty_update.scale)
-        is_dense = self.job.model.demand_summary.pairs >= DENSE_PAIRS * self.goal.limited[self.exchange.working].sum()
-        self.exchange.rebalance(self.goal.rows, passes, is_dense)
+        self.exchange.rebalance(self.goal.rows, passes, self.is_dense)
         self.goal.recentre()
 
     def _price(self, price: Floats) -> Pricing:

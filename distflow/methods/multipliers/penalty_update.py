@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from distflow.coordinator.driver import StallTest
+from distflow.jit.compiler import lean
 from distflow.model.arrays import Floats
 
 FIRST_SCALE, SCALES = 0.05, (1e-4, 1e7)
@@ -56,7 +57,8 @@ class PenaltyUpdate:
             self.scale = max(min(self.scale, WARM_LIMIT / (overload + abs(excess_cost) or 1e-9)), FIRST_SCALE)
         else:
             turn = (overload / (balance * excess_cost)) ** TURN_EXPONENT if excess_cost > 0 else FASTEST_TURN
-            self.scale = float(np.clip(self.scale * np.clip(turn, 1 / FASTEST_TURN, FASTEST_TURN), *SCALES))
+            turn = min(max(turn, 1 / FASTEST_TURN), FASTEST_TURN)
+            self.scale = float(min(max(self.scale * turn, SCALES[0]), SCALES[1]))
         if self._round % REVIEW == 0:
             if left > self._reviewed / 2:
                 self.effort = min(2 * self.effort, MOST_EFFORT)
@@ -101,7 +103,18 @@ class RowPenalties:
 
     def observe(self, residual: Floats) -> None:
         """After each update, with the relative overload, or slack under a price, that moved each multiplier."""
-        agreement, size = residual * self._residual, np.abs(residual)
-        stuck = (agreement > STUCK * self._residual**2) & (size > WORST * size.max())
-        change = np.where(stuck, ROW_GROWTH, np.where(agreement > 0, 1.0, 0.5))
-        self.factor, self._residual = np.clip(self.factor * change, 1.0, MOST_ROW_FACTOR), residual
+        self.factor = self.factor.copy()
+        _adapt(self.factor, self._residual, residual)
+        self._residual = residual
+
+
+@lean
+def _adapt(factor: Floats, before: Floats, residual: Floats) -> None:
+    worst = 0.0
+    for row in range(len(residual)):
+        worst = max(worst, abs(residual[row]))
+    for row in range(len(residual)):
+        agreement = residual[row] * before[row]
+        is_stuck = (agreement > STUCK * (before[row] * before[row])) & (abs(residual[row]) > WORST * worst)
+        change = ROW_GROWTH if is_stuck else 1.0 if agreement > 0 else 0.5
+        factor[row] = min(max(factor[row] * change, 1.0), MOST_ROW_FACTOR)
