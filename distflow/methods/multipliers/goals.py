@@ -29,6 +29,10 @@ MOST_UNIT = 10.0
 CONCURRENT_WEIGHTS = (3.0, 3.0)
 """In place of `PENALTY_WEIGHTS`. With no costs, the typical price is an even share of the capacity value."""
 
+LEAST_LEVEL = 0.25
+"""λ is at least this share of the best congestion. The first bound can be near 0, and limits that low overload every
+edge alike, so that the prices say little about which ones bind."""
+
 HOP_VALUE = 0.2
 """The share of a pair's value that stands for an edge's cost in max-flow."""
 
@@ -244,7 +248,7 @@ class ConcurrentGoal(Goal):
         rows, even = self.rows, 1 / (self.limited.sum() * self.capacity)
         steepness = rows.steepness(even, CONCURRENT_WEIGHTS)
         rows.set_penalty(scale * self.row_penalties.factor, steepness, self.capacity * self.level)
-        self.level = max(rows.level(self.weight), self.best.bound)
+        self.level = max(rows.level(self.weight), self.best.bound, LEAST_LEVEL * self.best.objective)
         rows.limit = self.level * self.capacity
 
     def least_limit(self) -> Floats:

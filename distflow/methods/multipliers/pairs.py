@@ -36,6 +36,10 @@ MOST_ADMIT, MOST_RETAIN, MOST_RETAIN_WITHOUT_COSTS = 0.025, 0.03, 0.25
 """Their limits in the first rounds, when the excess cost is large. A wide margin for empty paths fills the store,
 but where lengths are prices alone they swing widely."""
 
+FEW_PAIRS, MOST_THOROUGH = 2000, 8.0
+"""With fewer pairs than this, most of a round's time does not depend on its work. So it holds more paths, and balances
+them better, by up to this factor."""
+
 NEARLY_FULL, EXPOSED, MOST_IDLE = 0.95, 0.15, 2
 """An edge joins the working set if it would be this full with that share of its exposure, and stays for those rounds.
 A smaller set makes detours and exchanges shorter, but an edge outside it may be overloaded for a round."""
@@ -84,6 +88,7 @@ class MultipliersRun(PathRun, Resumable):
         self.exchange = Exchange(pool)
         self.penalty_update = PenaltyUpdate()
         self.excess_cost = 0.0
+        self.thoroughness = min(max(FEW_PAIRS / max(job.model.demand_summary.pairs, 1), 1.0), MOST_THOROUGH)
         self.workload = Workload(job.settings.spec.uses_costs)
         self.pricing: Pricing | None = None
         self.idle = np.full(len(job.model.network.cost), MOST_IDLE)
@@ -166,6 +171,8 @@ class MultipliersRun(PathRun, Resumable):
         if self.goal.rows.has_run_away():
             return
         self.goal.set_penalty(self.penalty_update.scale)
+        if len(self.pool) == 1:  # With more, passes cost exchanges.
+            passes = max(passes, round(2 * math.sqrt(self.thoroughness - 1)))
         self.exchange.rebalance(self.goal.rows, passes, self.is_dense)
         self.goal.recentre()
 
@@ -177,8 +184,8 @@ class MultipliersRun(PathRun, Resumable):
         most_retain = MOST_RETAIN if problem.uses_costs else MOST_RETAIN_WITHOUT_COSTS
         # A run that is going in circles may be keeping out, or dropping, the paths that it needs.
         admit, retain = (
-            min(ADMIT * excess_cost, MOST_ADMIT) / effort,
-            min(RETAIN * excess_cost, most_retain) * effort,
+            min(ADMIT * excess_cost, MOST_ADMIT) / (effort * self.thoroughness),
+            min(RETAIN * excess_cost, most_retain) * effort * self.thoroughness,
         )
         return Terms(*((admit, retain) if effort < MOST_EFFORT else (0.0, 1e100)), problem.may_reject)
 
