@@ -66,9 +66,9 @@ def _refuse_infinite_costs(model: Model, problem: str) -> None:
     if model.network.has_infinite_cost:
         edges = model.table("edges")
         edges.refuse(np.isinf(edges.numbers("cost", 0.0)) & (model.network.capacity > 0), "cost", cause % "")
-    if (own := model.tables.get("commodity_edges")) is not None:
-        is_open = own.numbers("capacity", np.inf) > 0
-        own.refuse(np.isinf(own.numbers("cost", 0.0)) & is_open, "cost", cause % " to this commodity")
+    own = model.tables.get("commodity_edges")
+    if own is not None and (is_infinite := np.isinf(own.numbers("cost", 0.0))).any():
+        own.refuse(is_infinite & (own.numbers("capacity", np.inf) > 0), "cost", cause % " to this commodity")
 
 
 def _require_flow_tables(model: Model, problem: str) -> None:

@@ -25,20 +25,25 @@ Both are the low end of what runs take, so that nothing is refused that would ha
 SCENARIO_BYTES = 70
 """For each pair in each scenario of a plan, with its paths."""
 
+UNCHECKED_BYTES = 1e7
+"""Far less than the libraries have taken. Asking the system would be a tenth of the time of so small a solve."""
+
 _SAMPLED_SOURCES = 16
 
 
 def check_memory(model: Model, settings: Settings, is_written: bool) -> None:
-    free, pairs = free_memory(), model.demand_summary.pairs
-    scenarios = len(settings.failures or ()) * settings.spec.adds_capacity
-    if settings.address is None and (held := pairs * scenarios * SCENARIO_BYTES) >= free:
+    pairs, scenarios = model.demand_summary.pairs, len(settings.failures or ()) * settings.spec.adds_capacity
+    per_hop = HOP_BYTES * (settings.paths and not (is_written and pairs >= STREAMED_PAIRS))
+    held, most = pairs * scenarios * SCENARIO_BYTES, pairs * (PAIR_BYTES + per_hop * len(model.network.through))
+    if settings.address is not None or max(held, most) < UNCHECKED_BYTES:
+        return
+    if held >= (free := free_memory()):
         raise InputError(
             f"{model.origin_of('demands')}: {pairs:,} pairs in each of {scenarios:,} scenarios need at least "
             f"{held / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB is free. You can spread the scenarios over a "
             "cluster with --address, or list only the worst of them in a file, or merge small demands."
         )
-    per_hop = HOP_BYTES * (settings.paths and not (is_written and pairs >= STREAMED_PAIRS))
-    if settings.address is not None or pairs * (PAIR_BYTES + per_hop * len(model.network.through)) < free:
+    if most < free:
         return
     hops = _mean_hops(model) if per_hop and pairs * PAIR_BYTES < free else 0.0
     needed = pairs * (PAIR_BYTES + per_hop * hops)

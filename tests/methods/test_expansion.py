@@ -98,5 +98,6 @@ def test_units_do_not_matter(unit):
 
 def test_too_many_scenarios_for_the_memory_are_refused(monkeypatch):
     monkeypatch.setattr("distflow.solving.memory.free_memory", lambda: 8000)
+    monkeypatch.setattr("distflow.solving.memory.UNCHECKED_BYTES", 0)
     with pytest.raises(distflow.InputError, match=r"10 pairs in each of \d+ scenarios need at least"):
         solved(growth_tables(0), "expansion", failures="links")

@@ -9,6 +9,11 @@ LINE = {"tail": np.arange(1000), "head": np.arange(1, 1001), "capacity": np.full
 INSTANCE = distflow.Instance(LINE, {"source": np.arange(200), "sink": np.arange(100, 300), "demand": np.ones(200)})
 
 
+@pytest.fixture(autouse=True)
+def every_size_is_checked(monkeypatch):
+    monkeypatch.setattr(memory, "UNCHECKED_BYTES", 0)
+
+
 def test_too_little_memory_is_refused_with_an_estimate_and_a_way_out_that_works(monkeypatch, tmp_path):
     monkeypatch.setattr(memory, "free_memory", lambda: 50_000)
     with pytest.raises(distflow.InputError, match=r"200 pairs on paths of about 100 edges need .* GB.*--no-paths"):

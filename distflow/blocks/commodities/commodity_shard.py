@@ -103,7 +103,8 @@ class CommodityShard(BlockShard):
         load, cost, distance, paths, flows = np.zeros(edges), 0.0, np.zeros(len(pairs.row)), [], []
         routed = np.zeros(len(pairs.row))
         for block, number in enumerate(self._share.blocks.tolist()):
-            point, returned = np.split(scale * np.delete(self.solution(block)[0], edges), [2 * edges])
+            mix = scale * self.solution(block)[0]
+            point, returned = np.concatenate([mix[:edges], mix[edges + 1 : 2 * edges + 1]]), mix[2 * edges + 1 :]
             own_cost, is_open = self._terms(block)
             flow, is_pairs = point[:edges], block < len(pairs.source)
             if is_pairs:

@@ -126,8 +126,7 @@ class BlockShard(Stateful, ABC):
         """Move weight among the columns that the blocks already hold."""
         price_model = self._adopt(price_model)
         passes *= min(max(SMALL // (int(self.columns.size.sum()) + 1), 1), MOST_PASSES)
-        turns = np.concatenate([self._order(self.blocks) for _ in range(passes)])
-        balance(self.columns, price_model, self._ledger, turns, STEPS)
+        balance(self.columns, price_model, self._ledger, self._order(self.blocks, passes), STEPS)
         return self._tracked()
 
     def usage(self) -> Usage:
@@ -173,8 +172,9 @@ class BlockShard(Stateful, ABC):
         )
         return PriceModel(bool(price_model.exponential), float(price_model.cost_weight), *arrays)
 
-    def _order(self, count: int) -> Ints:
-        return self._random.permutation(count) if self._shuffled else np.arange(count)
+    def _order(self, count: int, passes: int = 1) -> Ints:
+        turns = np.arange(count)[None].repeat(passes, axis=0)
+        return (self._random.permuted(turns, axis=1) if self._shuffled else turns).ravel()
 
     def _tracked(self) -> Usage:
         return Usage(self._ledger.load.copy(), float(self._ledger.cost[0]))
