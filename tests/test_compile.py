@@ -18,7 +18,8 @@ for name, module in list(sys.modules.items()):
 
 def is_kernel(node):
     return any(
-        getattr(each, "id", None) in ("lean", "kernel", "inline") for each in getattr(node, "decorator_list", [])
+        getattr(each, "id", None) in ("lean", "unrolled", "kernel", "inline")
+        for each in getattr(node, "decorator_list", [])
     )
 
 

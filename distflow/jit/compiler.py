@@ -31,6 +31,15 @@ def lean(function: Function) -> Function:
     return _cached(Lean(function, {}, _OPTIONS), function)
 
 
+def unrolled(function: Function) -> Function:
+    """A lean kernel, called from Python, whose loops are unrolled. That pays for sums over a sparse matrix's columns.
+
+    In the kernels of networks it only lengthens compiling.
+    """
+    vars(function)["is_unrolled"] = True
+    return lean(function)
+
+
 def inline(function: Function) -> Function:
     """A kernel that is pasted into its callers. Unlike a lean one, it may return a slice."""
     return _compile(function, inline="always")

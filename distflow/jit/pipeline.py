@@ -66,6 +66,8 @@ class _Callee(_Library):
 
 
 class _Entry(_Library):
+    is_unrolled = False
+
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.name.startswith(_WRAPPER):
@@ -74,7 +76,7 @@ class _Entry(_Library):
             elif not function.is_declaration:
                 function.linkage = llvm.Linkage.internal
         tuning = llvm.create_pipeline_tuning_options(int(config.OPT))
-        tuning.loop_unrolling, tuning.loop_vectorization, tuning.slp_vectorization = False, True, False
+        tuning.loop_unrolling, tuning.loop_vectorization, tuning.slp_vectorization = self.is_unrolled, True, False
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
 
@@ -148,6 +150,7 @@ class _Lowering(typed_passes.NativeLowering):
     def run_pass(self, state: Any) -> Any:
         kind = _Callee if state.flags.no_compile else _Entry
         state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.is_unrolled = getattr(state.func_id.func, "is_unrolled", False)
         state.library.enable_object_caching()
         return super().run_pass(state)
 

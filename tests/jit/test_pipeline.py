@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from numba.core.caching import NullCache
 
 from distflow.jit import compiler
-from distflow.jit.compiler import kernel, lean
+from distflow.jit.compiler import kernel, lean, unrolled
 
 
 class Arrays(NamedTuple):
@@ -72,6 +73,22 @@ def remake(mixed, rounds):
 
 def test_records_keep_their_fields_however_they_are_made_and_passed():
     assert remake(Mixed(True, fresh(), np.int32(7), 0.5), 3) == 8.5 + (16 + 8.5) + (19 + 8) + (16 + 9.5)
+
+
+def test_only_a_kernel_that_asks_is_unrolled():
+    def multiplications(decorator):
+        def power(values):
+            product = 1.0
+            for value in values:
+                product *= value
+            return product
+
+        compiled = decorator(power)
+        compiled._cache = NullCache()
+        assert compiled(np.full(11, 2.0)) == 2048
+        return compiled.inspect_llvm(compiled.signatures[0]).count("fmul")
+
+    assert multiplications(unrolled) > multiplications(lean) == 1
 
 
 def test_an_unknown_numba_compiles_in_its_own_way(monkeypatch):

@@ -9,7 +9,7 @@ import numpy as np
 
 from distflow.blocks.programs.column_shard import ColumnShard
 from distflow.blocks.programs.sparse import Sparse, activity
-from distflow.jit.compiler import lean
+from distflow.jit.compiler import lean, unrolled
 from distflow.model.arrays import Floats, Ints
 from distflow.model.programs.standard_form import ProgramColumns
 
@@ -120,7 +120,7 @@ def _gather(cover: Sparse, pack: Sparse, chosen: Ints, into: Sparse) -> None:
             at += 1
 
 
-@lean
+@unrolled
 def _descend(play: InPlay, pressure: Floats, penalty: Floats, passes: int) -> float:
     """A Newton step along each column in turn. Updates x and the pressure, and returns the change of cost."""
     start, row, value, _ = play.matrix

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
-from distflow.jit.compiler import lean
+from distflow.jit.compiler import lean, unrolled
 from distflow.model.arrays import Floats
 
 
@@ -64,7 +64,7 @@ def raises(matrix: Sparse, lack: Floats) -> Floats:
     return result
 
 
-@lean
+@unrolled
 def _add_columns(matrix: Sparse, x: Floats, result: Floats) -> None:
     for column in range(len(x)):
         if x[column] != 0:
@@ -72,7 +72,7 @@ def _add_columns(matrix: Sparse, x: Floats, result: Floats) -> None:
                 result[matrix.row[entry]] += matrix.value[entry] * x[column]
 
 
-@lean
+@unrolled
 def _dot_columns(matrix: Sparse, price: Floats, result: Floats) -> None:
     for column in range(len(result)):
         total = 0.0
