@@ -18,7 +18,9 @@ def test_auto_neither_stalls_nor_errs(problem, kind):
         assert judge(hostile_tables(seed), problem, shards=1 + seed % 3)[1] in RIGHT, seed
 
 
-@pytest.mark.parametrize("seed", [2379, 2629, 2699], ids=["runaway-prices", "again", "cost-below-the-bound"])
+@pytest.mark.parametrize(
+    "seed", [2379, 2629, 2699, 9509], ids=["runaway-prices", "again", "cost-below-the-bound", "vast-added-capacity"]
+)
 def test_least_costs_under_extreme_prices(seed):
     assert judge(hostile_tables(seed), "min-cost", shards=1 + seed % 3)[1] in RIGHT
 

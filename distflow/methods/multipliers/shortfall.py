@@ -33,6 +33,8 @@ class Shortfall(MinCostGoal):
         super().__init__(job, pool)
         self.most_price = 1 + TIE_SPREAD * np.linspace(0, 1, len(self.cost))
         self.added = np.zeros(len(self.cost))
+        self._ungrown = self.capacity
+        """The limits without what is added. Kept apart, since a vast addition would round them away."""
 
     def cost_of(self, load: Floats) -> float:
         overload = np.maximum(load * self.limited - self.capacity, 0.0)
@@ -40,13 +42,13 @@ class Shortfall(MinCostGoal):
 
     def set_penalty(self, scale: float) -> None:
         super().set_penalty(scale)
-        self.rows.limit += self.added
+        self._ungrown, self.rows.limit = self.rows.limit, self.rows.limit + self.added
         self.rows.penalty /= 1 + self.added / (SOFTENING * self.capacity)
 
     def recentre(self) -> None:
-        rows, before = self.rows, self.added
-        self.added = np.maximum(before + (rows.pressure() - self.most_price) / rows.penalty, 0.0)
-        rows.limit = rows.limit + (self.added - before)
+        rows = self.rows
+        self.added = np.maximum(self.added + (rows.pressure() - self.most_price) / rows.penalty, 0.0)
+        rows.limit = self._ungrown + self.added
         super().recentre()
         rows.multiplier = np.minimum(rows.multiplier, self.most_price)
 
