@@ -87,7 +87,7 @@ class Workload:
         work = round(self._work)
         self.updates = max(work, USUAL_WORK)
         # One review that fails may only mean that paths are slow to come.
-        self.passes = work if work < USUAL_WORK and effort <= 2 else USUAL_WORK * effort
+        self.passes = work if work < USUAL_WORK and effort <= 2 else min(work, USUAL_WORK) * effort
 
     def finish(self, effort: int) -> None:
         """For a round in which only overload is left."""
