@@ -149,7 +149,8 @@ class _Book:
             if self._reader is None:
                 with self._file.open("rb") as handle:
                     self._reader = CalamineWorkbook.from_filelike(handle)
-            return list(self._reader.get_sheet_by_name(title).to_python(skip_empty_area=False))
+            sheet = self._reader.get_sheet_by_name(title, load_merged_cells=False)
+            return list(sheet.to_python(skip_empty_area=False))
         except CalamineError as error:
             raise ValueError(str(error)) from None
 
