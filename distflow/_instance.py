@@ -1,7 +1,7 @@
 """Instances as users hold them."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -98,6 +98,7 @@ def read(
     column: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    ignore: Sequence[str] = (),
 ) -> Instance:
     """Read a folder of tables or GMNS, or a file: Parquet, CSV, Excel, TNTP, DIMACS, SNDlib, Repetita or a graph.
 
@@ -105,7 +106,7 @@ def read(
     `{"capacity": "Vehicles per hour"}`. `decimal` is "point" or "comma". `encoding` is for text that is not Unicode.
     """
     began, instance = time.perf_counter(), Instance()
-    instance._model = read_located(path, demands, nodes, Hints(column or {}, decimal, encoding))
+    instance._model = read_located(path, demands, nodes, Hints(column or {}, decimal, encoding, ignore))
     instance._read_seconds = time.perf_counter() - began
     return instance
 

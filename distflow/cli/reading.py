@@ -15,6 +15,7 @@ _OPTIONS = (
     _option("--total-demand", type=float, metavar="AMOUNT", help="What the demands of --gravity add up to."),
     _option("--nodes", metavar="FILE", help="The nodes' coordinates, and which of them flow may pass."),
     _option("--column", multiple=True, metavar="NAME=HEADER", help="Your header for a column. May be repeated."),
+    _option("--ignore", multiple=True, metavar="NAME", help="A column, table or sheet that is only a label."),
     _option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where text leaves it open."),
     _option("--encoding", metavar="NAME", help="For text that is not Unicode. Default: windows-1252."),
 )
@@ -42,7 +43,7 @@ def take_instance(options: dict[str, Any]) -> "Instance":
         name, _, header = (part.strip() for part in mapping.partition("="))
         if not header or column.setdefault(name.lower(), header) != header:
             raise click.BadParameter(f"{mapping!r}: expected NAME=HEADER, once for each NAME", param_hint="--column")
-    others = {name: options.pop(name) for name in ("demands", "nodes", "decimal", "encoding")}
+    others = {name: options.pop(name) for name in ("demands", "nodes", "decimal", "encoding", "ignore")}
     seed, total = options.pop("gravity"), options.pop("total_demand")
     if seed is None and total is not None:
         raise click.UsageError("--total-demand needs --gravity")

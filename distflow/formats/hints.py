@@ -1,7 +1,7 @@
 """What a user may say about their files, where the files do not say it themselves."""
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from distflow.model.errors import InputError
@@ -13,6 +13,8 @@ class Hints:
     """From a standard name, such as `capacity` or `edges.capacity`, to the header or attribute that holds it."""
     decimal: str | None = None
     encoding: str | None = None
+    ignore: Sequence[str] = ()
+    """The columns, tables and sheets that are only labels."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, "point", "comma"):
@@ -22,3 +24,6 @@ class Hints:
                 "".encode(codecs.lookup(self.encoding).name)
             except (LookupError, ValueError):
                 raise InputError(f"--encoding {self.encoding!r} is not a known text encoding") from None
+
+    def ignores(self, name: str) -> bool:
+        return name.strip().casefold() in (one.strip().casefold() for one in self.ignore)
