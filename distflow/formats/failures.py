@@ -1,7 +1,8 @@
-"""What `--failures` names: a family of scenarios, or a table of them in a file or in memory."""
+"""What `--failures` names: a family of scenarios, a table of them in a file or in memory, or a list of those."""
 
 import tempfile
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import is_dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,9 +16,8 @@ from distflow.formats.python.frames import frame_table
 from distflow.formats.remote_instances import copy_input
 from distflow.formats.tables.references import by_row_number
 from distflow.model.errors import InputError
-from distflow.model.flows.scenarios import FAMILIES, Scenarios, family, filled, parse_scenarios
+from distflow.model.flows.scenarios import FAMILIES, Scenarios, added_up, family, filled, parse_scenarios
 from distflow.model.model import Model
-from distflow.model.notices import notify
 from distflow.model.table import Table
 from distflow.storage.uri import Location, Uri
 
@@ -27,20 +27,18 @@ def read_scenarios(failures: Any, model: Model, hints: Hints | None = None) -> S
         return failures
     if isinstance(failures, str) and failures in FAMILIES:
         return family(model.network, failures)
-    hints = hints or Hints()
-    is_file = isinstance(failures, str | PathLike)
+    if isinstance(failures, list | tuple) and failures and not _is_row(failures[0]):
+        return added_up([read_scenarios(each, model, hints) for each in failures])
+    hints, is_file = hints or Hints(), isinstance(failures, str | PathLike)
     table = _read(failures, hints) if is_file else frame_table("failures", failures, hints)
-    scenarios = parse_scenarios(_with_edges_numbered(table, model.table("edges")), model)
-    _mention_twins(scenarios, table.origin)
-    return scenarios
+    return parse_scenarios(_with_edges_numbered(table, model.table("edges")), model)
 
 
-def _mention_twins(scenarios: Scenarios, origin: str) -> None:
-    """A slip in a name would part edges that fail together."""
-    seen: dict[str, str] = {}
-    for name in scenarios.names[1:]:
-        if (twin := seen.setdefault(name.casefold().strip(" .,;"), name)) != name:
-            notify(f"{origin}: {twin!r} and {name!r} are taken as two scenarios; spell them alike if they are one.")
+def _is_row(item: Any) -> bool:
+    """Whether a list that starts with this is one table. Otherwise each item is a family, a file or a table."""
+    if isinstance(item, Mapping):
+        return any(isinstance(cell, str) or not hasattr(cell, "__iter__") for cell in item.values())
+    return hasattr(item, "_asdict") or (is_dataclass(item) and not isinstance(item, Scenarios))
 
 
 def _read(location: Location, hints: Hints) -> Table:

@@ -76,10 +76,36 @@ def test_a_bad_row_is_refused(save, text, fault):
         closed(save("risks.csv", text))
 
 
-def test_names_that_differ_by_a_slip_are_mentioned(caplog):
-    caplog.set_level("INFO", "distflow")
-    assert len(closed({"scenario": ["duct", "Duct."], "edge": [0, 2]})) == 2
-    assert "'duct' and 'Duct.' are taken as two scenarios" in caplog.text
+@pytest.mark.parametrize("twin", ["Duct 1", "duct 1.", "duct-1", "DUCT_1"])
+def test_names_that_differ_by_a_slip_are_refused(twin):
+    with pytest.raises(distflow.InputError, match=f"row 1.*{twin!r} differs from 'duct 1' only by case"):
+        closed({"scenario": ["duct 1", twin], "edge": [0, 2]})
+    with pytest.raises(distflow.InputError, match="put their rows in one table"):
+        closed([{"scenario": ["duct 1"], "edge": [0]}, {"scenario": [twin], "edge": [2]}])
+
+
+def test_punctuation_that_has_a_meaning_keeps_names_apart():
+    names = ["1-23", "12-3", "1.1", "11", "-11", "a>b", "a<b"]
+    assert list(closed({"scenario": names, "edge": [0] * len(names)})) == names
+
+
+def test_the_scenarios_of_a_list_add_up(save):
+    file, frame = save("risks.csv", "scenario,edge\nduct,2\n"), pd.DataFrame({"scenario": ["site"], "node": ["a"]})
+    expected = closed("links") | {"duct": [2], "site": [0, 1]} | closed("nodes")
+    assert list(closed(["links", file, frame, "nodes", "links", file]).items()) == list(expected.items())
+    with pytest.raises(distflow.InputError, match="'duct', and then 'duct' in which something else fails"):
+        closed([file, {"scenario": ["duct"], "edge": [3]}])
+
+
+def test_a_list_of_rows_is_one_table():
+    assert closed([{"scenario": "duct", "edge": 0}, {"scenario": "duct", "edge": 2}]) == {"duct": [0, 2]}
+
+
+def test_only_a_node_that_is_named_has_failed():
+    failures = {"scenario": ["spur", "site", "site"], "edge": [3, 0, None], "node": [None, None, "c"]}
+    model = distflow.Instance(EDGES)._model
+    failed = [[*map(model.network.nodes.name, nodes)] for nodes in read_scenarios(failures, model).nodes]
+    assert failed == [[], [], ["c"]]
 
 
 def test_a_misspelt_family():

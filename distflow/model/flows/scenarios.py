@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -9,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from distflow.model.arrays import Flags, Ints
+from distflow.model.errors import InputError
 from distflow.model.flows.network import UNKNOWN_NODE, Network
 from distflow.model.model import Model
 from distflow.model.table import Table
@@ -23,20 +25,22 @@ class Scenarios:
     """The first is `intact`."""
 
     kind: str
-    """One of `FAMILIES`, "table", or "none" if there is only `intact`."""
+    """One of `FAMILIES` or "table", or several joined by "+"; "none" if there is only `intact`."""
     names: Sequence[str] = field(repr=False)
     closed: Sequence[Ints] = field(repr=False)
     """Each one's edges, in order."""
+    nodes: Sequence[Ints] = field(repr=False)
+    """Each one's failed nodes, in order. Their edges are among `closed`."""
 
     def __len__(self) -> int:
         return len(self.names)
 
     def __str__(self) -> str:
-        """The same only for the same scenarios of an instance. Checkpoints store it."""
-        if self.kind != "table":
+        """The same only for scenarios that close the same edges of an instance. Checkpoints store it."""
+        if "table" not in self.kind:
             return self.kind
         listed = [(name, edges.tolist()) for name, edges in zip(self.names, self.closed, strict=True)]
-        return f"table {hashlib.sha256(ascii(listed).encode()).hexdigest()[:16]}"
+        return f"{self.kind} {hashlib.sha256(ascii(listed).encode()).hexdigest()[:16]}"
 
     def table(self) -> pa.Table:
         """A result's `failures`."""
@@ -47,11 +51,34 @@ class Scenarios:
         return pa.array(self.names, pa.string()).take(np.repeat(np.arange(len(self)), rows))
 
 
-def _with_intact(kind: str, names: Sequence[str], closed: Sequence[Ints]) -> Scenarios:
-    return Scenarios(kind, [INTACT, *names], [np.zeros(0, np.int64), *closed])
+def _with_intact(kind: str, names: Sequence[str], closed: Sequence[Ints], nodes: Sequence[Ints] = ()) -> Scenarios:
+    none = np.zeros(0, np.int64)
+    return Scenarios(kind, [INTACT, *names], [none, *closed], [none, *(nodes or [none] * len(names))])
 
 
 ONLY_INTACT = _with_intact("none", [], [])
+
+
+def added_up(parts: Sequence[Scenarios]) -> Scenarios:
+    """The scenarios of all the parts, in order. One that several parts have counts once."""
+    found: dict[str, tuple[Ints, Ints]] = {}
+    for part in parts:
+        earlier = {_spelling(name): name for name in found}
+        for name, edges, nodes in zip(part.names, part.closed, part.nodes, strict=True):
+            twin = name if name in found else earlier.get(_spelling(name))
+            if twin is not None and not all(map(np.array_equal, found[twin], (edges, nodes))):
+                raise InputError(
+                    f"--failures gives the scenario {twin!r}, and then {name!r} in which something else fails. "
+                    "If they are one scenario, put their rows in one table; if they are two, rename one"
+                )
+            found[name] = edges, nodes
+    kind, (closed, failed) = "+".join(dict.fromkeys(part.kind for part in parts)), zip(*found.values(), strict=True)
+    return Scenarios(kind, list(found), closed, failed)
+
+
+def _spelling(name: str) -> str:
+    """The same for names that differ only by case, by punctuation at their ends, or by what parts their words."""
+    return re.sub(r"(?<=\w)[\s_-]+(?=\w)", " ", name.casefold().strip(" .,;:"))
 
 
 def family(network: Network, kind: str) -> Scenarios:
@@ -59,7 +86,8 @@ def family(network: Network, kind: str) -> Scenarios:
     name = network.nodes.values.to_pylist()
     if kind == "nodes":
         at = _edges_at_nodes(network)
-        return _with_intact(kind, [f"node {name[node]}" for node in at], list(at.values()))
+        failed = [np.array([node], np.int64) for node in at]
+        return _with_intact(kind, [f"node {name[node]}" for node in at], list(at.values()), failed)
     links = [edges for edges in _links(network).values() if network.tail[edges[0]] != network.head[edges[0]]]
     links.sort(key=lambda edges: int(edges[0]))
     names = [f"link {name[network.tail[edges[0]]]} - {name[network.head[edges[0]]]}" for edges in links]
@@ -73,6 +101,7 @@ def parse_scenarios(table: Table, model: Model) -> Scenarios:
     network = model.network
     names = table.ids("scenario").cast(pa.string()).to_pylist()
     table.refuse(np.array(names, object) == INTACT, "scenario", "{} is the scenario in which nothing fails; rename it")
+    _refuse_twins(table, names)
     if not any(column in table for column in ("edge", "tail", "head", "node")):
         found = ", ".join(header[:40] for header in table.headers()[:20])
         table.fail(None, "edge", f"the column is missing, as are tail and head, and node; found {found}")
@@ -94,10 +123,22 @@ def parse_scenarios(table: Table, model: Model) -> Scenarios:
     # Where a row of the user's file has become two edges, both fail.
     reverses = _grouped(model.table("edges").numbers("reverse_of", -1.0).astype(np.int64)) if edge.max() >= 0 else {}
     closed: dict[str, set[int]] = {name: set() for name in names}
+    failed: dict[str, set[int]] = {name: set() for name in names}
     for row, name in enumerate(names):
+        failed[name].update({node[row]} - {-1})
         closed[name].update(at.get(node[row], ()))
         closed[name].update([edge[row], *reverses.get(edge[row], ())] if edge[row] >= 0 else links.get(link[row], []))
-    return _with_intact("table", list(closed), [np.array(sorted(edges), np.int64) for edges in closed.values()])
+    in_order = ([np.array(sorted(each), np.int64) for each in sets.values()] for sets in (closed, failed))
+    return _with_intact("table", list(closed), *in_order)
+
+
+def _refuse_twins(table: Table, names: Sequence[str]) -> None:
+    """A slip in a name would part edges that fail together, and so hide the worst failure."""
+    first: dict[str, str] = {}
+    for row, name in enumerate(names):
+        if (twin := first.setdefault(_spelling(name), name)) != name:
+            remedy = "spell them alike if they are one scenario, or rename one if they are two"
+            table.fail(row, "scenario", f"{name!r} differs from {twin!r} only by case or punctuation; {remedy}")
 
 
 def filled(table: Table, column: str, blank: int | str) -> tuple[Table, Flags]:
