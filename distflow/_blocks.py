@@ -98,8 +98,6 @@ def solve_blocks(
             raise InputError(f"{name} {given!r} is not one of {', '.join(choices)}")
     if overload is not None and problem != "min-cost":
         raise InputError(f"overload is for min-cost, not {problem}")
-    if overload == 0 and method.startswith("nesterov"):
-        raise InputError(f"{method} needs an overload above 0. Methods that do not: multipliers, potential")
     settings = Settings(
         problem=user_blocks.PROBLEMS[problem],
         method="multipliers" if method == "auto" else method,

@@ -16,7 +16,7 @@ from distflow.formats.tables.expansion_costs import read_expansion_costs
 from distflow.formats.tables.limit import parse_limit
 from distflow.model.flows.coordinates import coordinate_tables
 from distflow.model.model import Model
-from distflow.model.settings import Settings
+from distflow.model.settings import Settings, default_gap
 from distflow.model.shapes import implied_problem
 from distflow.solving.assumptions import assumptions
 from distflow.solving.memory import check_memory
@@ -34,7 +34,7 @@ def solve(
     problem: str | None = None,
     *,
     method: str = "auto",
-    gap: float = 1e-4,
+    gap: float | None = None,
     overload: float | None = None,
     budget: float | None = None,
     integer: bool = False,
@@ -85,7 +85,7 @@ def solve(
     settings = Settings(
         problem=problem,
         method=method,
-        gap=gap,
+        gap=default_gap(problem) if gap is None else gap,
         overload=overload,
         budget=budget,
         integer=integer,
@@ -114,8 +114,6 @@ def solve(
         read_expansion_costs(model)  # So are bad costs.
     if out is not None:
         check_columns(model, csv=csv)
-    if overload is None and method == "auto" and budget is None and solver.ends_within_capacity:
-        settings = replace(settings, overload=0.0)
     settings = replace(settings, method=solver.method)
     if solver.shape != "program":
         _mention_assumptions(model, problem)

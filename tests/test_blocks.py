@@ -76,8 +76,8 @@ def assert_certified(blocks, result, optimum, gap, **limits):
     assert abs(result.objective - bound) <= gap * max(abs(result.objective), abs(bound))
     if result.problem == "min-cost":
         assert result.objective == pytest.approx(result.cost.sum())
-        assert (use <= limits.get("at_most", np.inf) * (1 + gap)).all()
-        assert (use >= limits.get("at_least", 0) * (1 - gap)).all()
+        assert (use <= limits.get("at_most", np.inf) * (1 + 1e-9)).all()
+        assert (use >= limits.get("at_least", 0) * (1 - 1e-9)).all()
     else:
         ratio = (use / limits["at_most"]).max() if "at_most" in limits else (use / limits["at_least"]).min()
         assert result.objective == pytest.approx(ratio)
@@ -152,12 +152,28 @@ def test_a_row_that_no_block_covers_gives_zero(method):
     assert (result.status, result.objective, result.upper_bound) == ("optimal", 0, 0)
 
 
-@pytest.mark.parametrize("method", ["auto", "potential"])
+@pytest.mark.parametrize("method", GAPS)
+def test_every_method_meets_equalities(method):
+    hours = np.full(ROWS, 13.0)
+    result = distflow.solve_blocks(
+        paid_jobs(1), "min-cost", at_least=hours, at_most=hours, method=method, gap=GAPS[method], threads=1
+    )
+    assert result.status == "optimal"
+    np.testing.assert_allclose(result.use.sum(axis=0), hours, rtol=1e-9)
+
+
+def test_an_equality_is_not_missed_for_a_lower_cost():
+    """x = y, so the least x − 2y is −3. Missing the row by three millionths would give −6."""
+    x = distflow.LinearBlock([[1]], [1], bounds=(0, 1e6))
+    y = distflow.LinearBlock([[-1, 1e6]], [-2, 0], bounds=[(0, 3), (1, 1)])
+    result = distflow.solve_blocks([x, y], "min-cost", at_least=[1e6], at_most=[1e6], callback=lambda p: p.round > 200)
+    assert (result.status, result.upper_bound) == ("optimal", pytest.approx(-3, rel=1e-4))
+
+
+@pytest.mark.parametrize("method", GAPS)
 def test_no_overload_gives_both_bounds(method):
     limit = np.array([10, 10, 10, np.inf])
-    result = distflow.solve_blocks(
-        paid_jobs(0), "min-cost", at_most=limit, method=method, gap=1e-2, overload=0, threads=1
-    )
+    result = distflow.solve_blocks(paid_jobs(0), "min-cost", at_most=limit, method=method, gap=1e-2, threads=1)
     assert result.lower_bound <= result.upper_bound == result.objective <= result.lower_bound / 0.99
     assert (result.use.sum(axis=0) <= limit * (1 + 1e-9)).all()
 
@@ -260,7 +276,6 @@ def test_a_bad_answer_is_named(answer, complaint):
         ({"at_least": [1, 1]}, "min-max takes no at_least"),
         ({"at_least": [1], "problem": "min-cost"}, "at_most has 2 rows, but at_least has 1"),
         ({"overload": 0.1}, "overload is for min-cost"),
-        ({"overload": 0, "problem": "min-cost", "method": "nesterov"}, "needs an overload above 0"),
     ],
 )
 def test_bad_arguments(change, complaint):

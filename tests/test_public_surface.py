@@ -1,5 +1,6 @@
 """A program written against any release keeps working: names, arguments and flags are added, never lost or moved."""
 
+import copy
 import json
 
 import pytest
@@ -10,10 +11,21 @@ from tests.support.surface import surface
 
 RELEASES = {file.stem: json.loads(file.read_text()) for file in sorted(STORED.glob("surface-*.json"))}
 
+CHANGED = {
+    ("functions", "solve", "gap"): ["KEYWORD_ONLY", "None"],
+    ("commands", "distflow solve", "--gap"): {"default": "None"},
+    ("commands", "distflow submit", "--gap"): {"default": "None"},
+}
+"""Each has its upgrade step in CHANGELOG.md. An argument is given whole, and a flag by the facts that differ."""
+
 
 @pytest.fixture(params=RELEASES)
 def released(request):
-    return RELEASES[request.param]
+    then = copy.deepcopy(RELEASES[request.param])
+    for (kind, owner, name), now in CHANGED.items():
+        if name in (entries := then[kind].get(owner, {})):
+            entries[name] = entries[name] | now if kind == "commands" else now
+    return then
 
 
 @pytest.fixture(scope="module")

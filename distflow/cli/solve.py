@@ -8,7 +8,7 @@ import click
 from distflow.cli.reading import PATH_OPTIONS, instance_options, take_instance
 from distflow.cli.starting import start_quickly
 from distflow.model.problems import PROBLEMS
-from distflow.model.settings import METHODS, ORDERS
+from distflow.model.settings import METHODS, ORDERS, default_gap
 
 _option = click.option
 _SOLVE_OPTIONS = (
@@ -19,8 +19,8 @@ _SOLVE_OPTIONS = (
     _option("--out", metavar="DIR", help="Write the result folder here."),
     _option("--csv", is_flag=True, help="Write the result's tables as CSV too."),
     _option("--json", "as_json", is_flag=True, help="Print summary.json and nothing else."),
-    _option("--gap", type=float, default=1e-4, show_default=True, help="The relative gap to prove."),
-    _option("--overload", type=float, help="The relative excess over capacity that min-cost may leave."),
+    _option("--gap", type=float, help="The relative gap to prove. Default: 1e-4, and 1e-6 on roads."),
+    _option("--overload", type=float, help="The relative excess over capacity that min-cost may leave. Default: 0."),
     _option("--budget", type=float, help="Ask min-cost only for a flow that costs at most this."),
     _option("--limit", metavar="COLUMN=VALUE", multiple=True, help="Keep the total of COLUMN times flow to VALUE."),
     _option("--integer", is_flag=True, help="Integer flows on every path (max-flow)."),
@@ -72,7 +72,7 @@ def solve(out: str | None, as_json: bool, quiet: bool, **options: Any) -> int:
     if out is not None:
         check_replaceable(out, "result")
     try:
-        with showing_progress(options["gap"], quiet) as show:
+        with showing_progress(options["gap"] or default_gap(options["problem"]), quiet) as show:
             instance = take_instance(options)
             result = distflow.solve(instance, callback=show, out=out, **options)
     except NotWritten as error:

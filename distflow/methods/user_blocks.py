@@ -97,8 +97,7 @@ class _Mixing(BlockRun):
         self.rows = rows = SharedRows(self.pool, limits.limit, self.costly)
         self.method: Multipliers | potential.MinMax | potential.LeastCost
         if settings.method == "multipliers":
-            # A margin as small as the gap would itself fill the gap, where prices are high.
-            self.method = Multipliers(rows, max(settings.gap / 20 - settings.allowed_overload, 0.0) * self.costly)
+            self.method = Multipliers(rows, settings)
         elif self.costly:
             cost = abs(rows.try_price(np.zeros(len(rows.size)))) or 1.0
             self.method = potential.LeastCost(rows, settings, cost / (len(rows.size) * rows.size))

@@ -10,6 +10,11 @@ Shape = Literal["pairs", "commodities", "plain", "single", "lossy", "program"]
 have lower bounds and negative costs. lossy: the same with gains. program: a matrix instead of a network."""
 
 
+GAP, ROAD_GAP = 1e-4, 1e-6
+"""The default gaps. On roads the objective is flat near its minimum, so the flows and the total time are far less
+certain than it is. At the wider gap, their noise can be larger than the effect of a project."""
+
+
 class DistanceSums(NamedTuple):
     """What the bounds need to know about some pairs' shortest distances."""
 
@@ -45,6 +50,8 @@ class Problem:
     """Whether each trip also pays for the delay that it causes to the others."""
     adds_capacity: bool = False
     """Whether it buys capacity at the edges' `expansion_cost`: one plan for all the scenarios."""
+    gap: float = GAP
+    """The default of `--gap`."""
     bound: Callable[[DistanceSums, float], float] = lambda *_: math.nan
     """What edge prices prove for pairs, from the distances and Σ price·capacity. docs/certificates.md derives it."""
 
@@ -94,8 +101,10 @@ MAX_FLOW = Problem(
 )
 FAIR = Problem("fair", "mean rate", ("pairs",), maximizes=True, may_reject=True, takes_failures=True)
 MIN_COST_MAX_FLOW = Problem("min-cost-max-flow", "cost", ("lossy",), uses_costs=True, may_reject=True)
-EQUILIBRIUM = Problem("equilibrium", "objective", ("pairs",), uses_costs=True, has_delays=True)
-SYSTEM_OPTIMUM = Problem("system-optimum", "total time", ("pairs",), uses_costs=True, has_delays=True, is_tolled=True)
+EQUILIBRIUM = Problem("equilibrium", "objective", ("pairs",), uses_costs=True, has_delays=True, gap=ROAD_GAP)
+SYSTEM_OPTIMUM = Problem(
+    "system-optimum", "total time", ("pairs",), uses_costs=True, has_delays=True, is_tolled=True, gap=ROAD_GAP
+)
 EXPANSION = Problem("expansion", "cost", ("pairs",), takes_failures=True, adds_capacity=True)
 PACKING = Problem("packing", "value", ("program",), maximizes=True)
 COVERING = Problem("covering", "cost", ("program",))

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
 from distflow.model.errors import InputError
-from distflow.model.problems import PROBLEMS, Problem
+from distflow.model.problems import GAP, PROBLEMS, Problem
 
 if TYPE_CHECKING:  # The command's help needs no arrays.
     from distflow.model.flows.scenarios import Scenarios
@@ -38,7 +38,7 @@ CAPACITY_TOLERANCE = 1e-9
 class Settings:
     problem: str
     method: str = "auto"
-    gap: float = 1e-4
+    gap: float = GAP
     overload: float | None = None
     budget: float | None = None
     integer: bool = False
@@ -98,11 +98,20 @@ class Settings:
         return self.spec.maximizes
 
     @property
+    def asked_overload(self) -> float:
+        """There is none unless the user asks, or runs a paper's own algorithm, whose ε covers the capacities too."""
+        return self.gap * self.theory if self.overload is None else self.overload
+
+    @property
     def allowed_overload(self) -> float:
         """The relative excess over capacity that a solved result may leave."""
         if not self.spec.may_overload:
             return CAPACITY_TOLERANCE
-        return max(self.gap if self.overload is None else self.overload, CAPACITY_TOLERANCE)
+        return max(self.asked_overload, CAPACITY_TOLERANCE)
+
+
+def default_gap(problem: str | None) -> float:
+    return PROBLEMS[problem].gap if problem in PROBLEMS else GAP
 
 
 def flag(name: str) -> str:

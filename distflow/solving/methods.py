@@ -2,6 +2,7 @@
 
 import importlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 
@@ -59,8 +60,6 @@ class Solver:
     module: str
     """In `distflow.methods`, with `start(job) -> Run`. Imported only when chosen."""
     options: tuple[str, ...] = ()
-    ends_within_capacity: bool = False
-    """Whether min-cost with no overload at all is so cheap that `auto` asks for it."""
     reads_on_workers: bool = False
     """Whether its shards can read their own pairs, and write their own paths."""
     successors: tuple["Solver", ...] = ()
@@ -103,18 +102,16 @@ def _diagnosed(job: Job, run: Run) -> Run:
 # fmt: off
 SOLVERS = (
     Solver("push-relabel", "plain", ("max-flow",), "push_relabel"),
-    Solver("simplex", "single", SINGLE, "simplex", ends_within_capacity=True),
-    Solver("simplex", "single", ("min-cost",), "grigoriadis_khachiyan.limit", ("limit", "theory"),
-           ends_within_capacity=True),
-    Solver("multipliers", "pairs", FLOWS, "multipliers.flows", ("budget", "allowed_paths"), ends_within_capacity=True,
-           reads_on_workers=True),
+    Solver("simplex", "single", SINGLE, "simplex"),
+    Solver("simplex", "single", ("min-cost",), "grigoriadis_khachiyan.limit", ("limit", "theory")),
+    Solver("multipliers", "pairs", FLOWS, "multipliers.flows", ("budget", "allowed_paths"), reads_on_workers=True),
     Solver("multipliers", "pairs", ("fair",), "multipliers.fair", ("allowed_paths",), reads_on_workers=True),
     Solver("multipliers", "pairs", ("expansion",), "multipliers.expansion"),
     Solver("potential", "pairs", ("concurrent", "max-flow"), "grigoriadis_khachiyan.pairs", ("theory", "order"),
            reads_on_workers=True),
     Solver("potential", "commodities", ("concurrent",), "grigoriadis_khachiyan.commodities", ("theory", "order")),
     Solver("ipm", "lossy", SINGLE, "lee_sidford.flows", ("theory", "unit_weights")),
-    Solver("multipliers", "commodities", FLOWS, "multipliers.commodities", ("budget",), ends_within_capacity=True),
+    Solver("multipliers", "commodities", FLOWS, "multipliers.commodities", ("budget",)),
     Solver("multipliers", "program", PROGRAMS, "multipliers.programs"),
     Solver("potential", "program", PROGRAMS, "grigoriadis_khachiyan.programs", ("theory", "order")),
     Solver("column-generation", "pairs", FLOWS, "column_generation.pairs", ("budget", "allowed_paths")),
@@ -162,7 +159,7 @@ def choose(model: Model, settings: Settings, begun: str | None = None) -> Solver
     asked = [solver for solver in for_problem if settings.method in ("auto", solver.method)]
     asked.sort(key=lambda solver: (misfits[solver.shape] is not None, solver.shape != "commodities"))
     if settings.method == "auto":
-        raise InputError(f"no method solves {settings.problem} here: {objections[asked[0]]}")
+        raise InputError(_why_none(settings, asked, misfits, source is not None))
     names = ", ".join(dict.fromkeys(solver.method for solver in fitting))
     cause = f" here: {objections[asked[0]]}" if asked else ""
     if settings.limit is not None and not asked:
@@ -173,13 +170,34 @@ def choose(model: Model, settings: Settings, begun: str | None = None) -> Solver
     raise InputError(f"--method {settings.method} does not solve {settings.problem}{cause}. {advice}")
 
 
+def _why_none(settings: Settings, solvers: list[Solver], misfits: dict[Shape, str | None], is_confined: bool) -> str:
+    """For a user who named no method, so in terms of the flags and the input alone."""
+    given = _given_options(settings)
+    for name in given:
+        takers = [solver for solver in SOLVERS if name in solver.options]
+        problems = list(dict.fromkeys(problem for solver in takers for problem in solver.problems))
+        if settings.problem not in problems:
+            return f"{flag(name)} is for {_listed(problems)}, not {settings.problem}"
+    willing = [solver for solver in solvers if set(given) <= set(solver.options)]
+    flags = [*map(flag, given), *(flag(name) for name in ("limit", "failures") if getattr(settings, name) is not None)]
+    asked = f"{settings.problem} with {_listed(flags)}" if flags else settings.problem
+    if willing:
+        return f"no method solves {asked} here: {misfits[willing[0].shape]}"
+    return (
+        f"no method solves {asked}{' on allowed paths' * is_confined}; leave out {_listed([*map(flag, given)], 'or')}"
+    )
+
+
+def _listed(words: Sequence[str], conjunction: str = "and") -> str:
+    *others, last = words
+    return f"{', '.join(others)} {conjunction} {last}" if others else last
+
+
 def _check_confinable(model: Model, settings: Settings, solvers: list[Solver], source: str) -> None:
     if not any("allowed_paths" in solver.options for solver in solvers):
-        *others, last = dict.fromkeys(
-            name for each in SOLVERS if "allowed_paths" in each.options for name in each.problems
-        )
+        problems = dict.fromkeys(name for each in SOLVERS if "allowed_paths" in each.options for name in each.problems)
         asked = settings.problem if settings.limit is None else "--limit"
-        raise InputError(f"allowed paths ({source}) are for {', '.join(others)} and {last}, not {asked}")
+        raise InputError(f"allowed paths ({source}) are for {_listed([*problems])}, not {asked}")
     if objection := misfit(model, "pairs", settings.problem):
         raise InputError(f"allowed paths ({source}) need source-sink pairs and plain edges: {objection}")
 
@@ -196,8 +214,10 @@ def _suits_potential(model: Model, settings: Settings) -> bool:
 
 
 def _unknown_option(solver: Solver, settings: Settings) -> str | None:
-    for field in fields(settings):
-        unsupported = field.name in OPTIONS and field.name not in solver.options
-        if unsupported and getattr(settings, field.name) is not field.default:
-            return f"{solver.method} has no {flag(field.name)}"
-    return None
+    unknown = [name for name in _given_options(settings) if name not in solver.options]
+    return f"{solver.method} has no {flag(unknown[0])}" if unknown else None
+
+
+def _given_options(settings: Settings) -> list[str]:
+    changed = (field.name for field in fields(settings) if getattr(settings, field.name) is not field.default)
+    return [name for name in changed if name in OPTIONS]

@@ -20,7 +20,7 @@ def record_of(job: Job, ending: Ending, seconds: dict[str, float | None]) -> Rec
     settings, conclusion = job.settings, ending.conclusion
     final = progress(0, 0.0, Round(conclusion.objective, conclusion.bound, conclusion.overload), settings)
     chosen = {field.name: getattr(settings, field.name) for field in fields(settings)}
-    chosen["overload"] = settings.gap if settings.overload is None else settings.overload
+    chosen["overload"] = settings.asked_overload
     chosen["allowed_paths"] = conclusion.extras.get("paths_allowed")
     chosen["failures"] = settings.failures and settings.failures.kind
     del chosen["address"]  # It may hold credentials.

@@ -37,6 +37,15 @@ def test_braess_s_new_road_slows_everyone():
     assert best.edges["price"].to_pylist() == pytest.approx([30, 3, 3, 30, 0], abs=1e-9)
 
 
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_the_default_gap_on_roads_is_a_millionth(problem, tmp_path):
+    tables = road_tables(1)
+    rough = solved(tables, problem, gap=1e-4, checkpoint=tmp_path, callback=lambda row: row.round == 2)
+    result = solved(tables, problem, checkpoint=tmp_path)
+    assert (rough.status, result.resumed_from_round) == ("stopped", 2)
+    assert result.gap <= result.settings["gap"] == 1e-6
+
+
 @pytest.mark.parametrize("power", [0.3, 1, 4, 17])
 def test_pigou(power):
     """One road takes 1, and the other x^power. All take the second, where (1 + power)^(−1/power) would be best."""

@@ -41,3 +41,18 @@ def test_a_column_that_no_method_honours_is_refused_by_name(column, value):
 def test_a_flag_that_a_method_cannot_honour_is_refused_by_name():
     with pytest.raises(distflow.InputError, match=r"multipliers has no --integer\. Methods that do: garg-konemann"):
         distflow.solve(distflow.Instance(**generate("grid", 9)), "max-flow", method="multipliers", integer=True)
+
+
+@pytest.mark.parametrize(
+    ("problem", "flags", "message"),
+    [
+        ("min-cost", {"integer": True}, "--integer is for max-flow, not min-cost"),
+        ("fair", {"unit_weights": True}, "--unit-weights is for min-cost, max-flow and min-cost-max-flow, not fair"),
+        ("max-flow", {"unit_weights": True}, "no method solves max-flow with --unit-weights here: .* commodities.*"),
+        ("max-flow", {"integer": True, "order": "random"}, ".* with --integer and --order; leave out --integer or .*"),
+        ("concurrent", {"theory": True, "k_paths": 2}, ".* with --theory on allowed paths; leave out --theory"),
+    ],
+)
+def test_a_user_who_named_no_method_is_told_of_none(problem, flags, message):
+    with pytest.raises(distflow.InputError, match=f"^{message}$"):
+        distflow.solve(distflow.Instance(**generate("grid", 9)), problem, **flags)

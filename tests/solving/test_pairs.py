@@ -93,10 +93,26 @@ def test_units_do_not_change_the_course_of_a_solve(problem, factor):
     assert solved(scaled, problem).rounds == solved(tables, problem).rounds
 
 
-def test_an_explicit_method_may_leave_the_gap_as_overload():
-    tables = random_tables(100, load=0.8)
-    assert solved(tables, "min-cost", method="multipliers", gap=1e-3).settings["overload"] == 1e-3
-    assert solved(tables, "min-cost").settings["overload"] == 0
+SPILL = {
+    "edges": {"tail": [0, 0, 0], "head": [1, 1, 2], "capacity": [1000, 1000, 1], "cost": [0.001, 1000, 0]},
+    "demands": {"source": [0, 0], "sink": [1, 2], "demand": [1000.05, 1]},
+}
+"""The optimum is 51, but an overload of 5e-5 saves 50 of that."""
+
+
+@pytest.mark.parametrize("own", [{}, {"commodity_edges": {"commodity": [1], "edge": [0], "cost": [2]}}])
+@pytest.mark.parametrize("method", ["auto", "multipliers", "column-generation", "gk-budget"])
+def test_no_overload_is_left_unless_it_is_asked_for(method, own):
+    result = solved(SPILL | own, "min-cost", method=method)
+    assert (result.status, result.settings["overload"]) == ("optimal", 0)
+    assert result.upper_bound == pytest.approx(51, rel=1e-4)
+    assert solved(SPILL | own, "min-cost", method=method, budget=2).status == "infeasible"
+    assert solved(SPILL | own, "min-cost", method=method, budget=52).max_overload <= 1e-9
+
+
+def test_overload_is_allowed_by_its_flag_and_in_theory():
+    assert solved(SPILL, "min-cost", budget=2, overload=1e-4).status == "feasible"
+    assert solved(SPILL, "min-cost", gap=0.1, theory=True).settings["overload"] == 0.1
 
 
 @pytest.mark.parametrize(("share", "status"), [(1.01, "feasible"), (0.99, "infeasible")])

@@ -11,6 +11,9 @@ from distflow.model.arrays import Floats
 from distflow.model.flows.certificate import PROOF_MARGIN
 from distflow.runtime.pool import Pool
 
+SPARE = 0.8
+"""The share of the gap that min-cost spends on room in the limits. The rest is for the bound's own error."""
+
 
 class Trial(NamedTuple):
     """One question of the search: the objective can reach `target` if no row's level need be above 1."""
@@ -122,14 +125,17 @@ class Extreme(SearchGoal):
 class BudgetGoal(SearchGoal):
     """Least cost within positive limits. Cost is one more row, the last, and the search is on its budget.
 
-    A mixture of points need not be within the limits, so the best point is the one whose overload and gap,
-    each over what is allowed, are least. If `infeasible`, `price` proves it: least(price, 0) > Σ price·limit.
+    Points come to the limits from outside. So where less overload is allowed than the gap, the budget is above the
+    bound by most of the difference, which leaves every row some room. The best point is the cheapest that fits, or
+    else the least overloaded. If `infeasible`, `price` proves it: least(price, 0) > Σ price·limit.
     """
 
     def __init__(self, pool: Pool, limit: Floats, *, gap: float, overload: float) -> None:
         super().__init__(pool, len(limit), maximizes=False)
         self._weight, self._limit = reciprocal(limit), np.where(np.isfinite(limit), limit, 0.0)
-        self._strictness = gap / overload
+        self._allowed, self._spare = overload, SPARE * max(gap - overload, 0.0)
+        self._nearest = math.inf, math.inf
+        """The cost and overload of the point for which the worse of gap and overload is least. It sets the accuracy."""
         self.bound, self.overload, self.infeasible = -math.inf, math.inf, False
         self.prove(np.append(np.zeros(len(limit)), 1.0))
 
@@ -138,7 +144,9 @@ class BudgetGoal(SearchGoal):
 
     def offer(self, use: Floats) -> None:
         overload = float((self._weight * use[:-1]).max(initial=1.0)) - 1
-        if math.isinf(self.overload) or self._error(use[-1], overload) < self._error(self.objective, self.overload):
+        if math.isinf(self.overload) or self._error(use[-1], overload) < self._error(*self._nearest):
+            self._nearest = float(use[-1]), overload
+        if self._rank(use[-1], overload) < self._rank(self.objective, self.overload):
             self.objective, self.overload = self.capacity_value(use), overload
             self.pool.call("keep")
 
@@ -157,11 +165,11 @@ class BudgetGoal(SearchGoal):
         return sum(self.pool.call("least", price)) - float((price[:-1] * self._limit).sum()), price[:-1]
 
     def aim(self) -> Trial | None:
-        error = self._error(self.objective, self.overload) / max(self._strictness, 1.0)
-        return None if self.infeasible or error == 0 else self.question(self.bound, min(error, 1.0) / 3)
+        error, budget = self._error(*self._nearest), self.bound + self._spare * self._scale(self.bound)
+        return None if self.infeasible or error == 0 else self.question(budget, min(error, 1.0) / 3)
 
     def question(self, target: float, accuracy: float) -> Trial:
-        scale = self._scale(self.objective)
+        scale = self._scale(self._nearest[0])
         offset = np.append(np.zeros(len(self._weight)), 1 - target / scale)
         return Trial(target, np.append(self._weight, 1 / scale), offset, accuracy)
 
@@ -172,4 +180,7 @@ class BudgetGoal(SearchGoal):
         return max((abs(number) for number in (cost, self.bound) if math.isfinite(number)), default=0.0) or 1.0
 
     def _error(self, cost: float, overload: float) -> float:
-        return max(abs(cost - self.bound) / self._scale(cost), overload * self._strictness)
+        return max(abs(cost - self.bound) / self._scale(cost), overload)
+
+    def _rank(self, cost: float, overload: float) -> tuple[float, float]:
+        return max(overload, self._allowed), abs(cost - self.bound)

@@ -11,9 +11,18 @@ from distflow.coordinator.shared_rows import SharedRows, inner
 from distflow.methods.multipliers.lagrangian import Lagrangian
 from distflow.methods.multipliers.penalty_update import PenaltyUpdate, RowPenalties
 from distflow.model.arrays import Floats
+from distflow.model.result import relative_gap
+from distflow.model.settings import Settings
 
 UPDATES_PER_ROUND, PASSES = 4, 2
 """Updates of the multipliers between two pricings, and passes over the blocks between two updates."""
+
+MARGIN_SHARE = 0.3
+"""The share of the gap that is spent on aiming inside the limits, where little or no overload is allowed."""
+
+MARGIN_PATIENCE, MARGIN_DECAY = 12, 0.5
+"""No margin fits an equality, or a cut that must be full. Once only overload is left, the margin gets these rounds, or
+as many as the run took to get there, and then shrinks by this factor in each."""
 
 REFUTE_EVERY = 5
 """Rounds between tries at a proof of infeasibility, each of which costs a pricing."""
@@ -22,11 +31,13 @@ REFUTE_EVERY = 5
 class Multipliers:
     """Minimises cost if `rows.costly`, and otherwise `rows.ratio()`.
 
-    It aims at limits that are tighter by the share `margin`, so that the true ones are met in finite time.
+    With the `settings` of a min-cost solve, it aims at tighter limits, so that the true ones are met in finite time.
     """
 
-    def __init__(self, rows: SharedRows, margin: float = 0.0) -> None:
-        self.rows, self.margin = rows, margin
+    def __init__(self, rows: SharedRows, settings: Settings | None = None) -> None:
+        self.rows, self._settings = rows, settings
+        self._margin, self._waited = 0.0, 0
+        """The share by which the limits are tighter, and the rounds in which only overload was left."""
         self._lagrangian = Lagrangian(rows.limit)
         self._penalty_update, self._row_penalties = PenaltyUpdate(), RowPenalties(len(rows.size))
         self._typical = np.ones(len(rows.size))
@@ -53,6 +64,8 @@ class Multipliers:
             if self.round:
                 self._step()
             self.round += 1
+            if self._settings is not None and self._settings.spec.may_overload:
+                self._set_margin(self._settings)
             yield self.rows.figures()
 
     def _step(self) -> None:
@@ -65,6 +78,17 @@ class Multipliers:
         rows, price = self.rows, self._lagrangian.steady_price()
         if not (rows.costly and self.round % REFUTE_EVERY == 0 and rows.try_refuting(price)):
             self._adapt_penalty(price, rows.try_price(price))
+
+    def _set_margin(self, settings: Settings) -> None:
+        """Tightening every limit by a share costs about that share of Σ price·|limit|."""
+        rows = self.rows
+        spare = settings.gap * abs(rows.bound)
+        if settings.budget is not None:
+            spare = min(spare, settings.budget - rows.bound)
+        margin = min(MARGIN_SHARE * spare / (inner(rows.price, rows.size) or 1e-300), settings.gap)
+        self._waited += relative_gap(rows.cost, rows.bound) <= settings.gap and rows.overload() < settings.gap
+        overdue = max(self._waited - max(MARGIN_PATIENCE, self.round - self._waited), 0)
+        self._margin = max(margin - settings.allowed_overload, 0.0) * MARGIN_DECAY**overdue
 
     def _set_penalty(self) -> None:
         rows, lagrangian = self.rows, self._lagrangian
@@ -93,7 +117,7 @@ class Multipliers:
         rows, lagrangian = self.rows, self._lagrangian
         lagrangian.load = rows.load
         if rows.costly:
-            lagrangian.limit = rows.limit - self.margin * rows.size * rows.live
+            lagrangian.limit = rows.limit - self._margin * rows.size * rows.live
         elif rows.live.any():
             lagrangian.limit = lagrangian.level(rows.size * rows.live) * rows.size * rows.live
 
