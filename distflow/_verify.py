@@ -12,11 +12,12 @@ from distflow.formats.failures import read_scenarios
 from distflow.model.errors import InputError
 from distflow.model.problems import PROBLEMS
 from distflow.model.settings import Settings
+from distflow.model.stopping import NO_FLOW
 from distflow.solving.auditing import pair_checks
 from distflow.verification.checks import Failure
 from distflow.verification.scenarios import failure_checks, has_scenarios
 
-_FORMS = ("pairs", "given_paths", "commodities", "single", "program", "roads", "expansion")
+_FORMS = ("pairs", "given_paths", "commodities", "single", "program", "roads", "expansion", NO_FLOW)
 _STATUSES = ("optimal", "feasible", "infeasible", "unbounded", "stopped")
 
 
@@ -54,9 +55,9 @@ def verify(
         if record.summary.get(field) not in choices:
             return Verdict((), "summary", f"{field} is {record.summary.get(field)!r}, not one of {', '.join(choices)}")
     problem, form = PROBLEMS[record.summary["problem"]], record.summary["form"]
-    if (problem.has_delays, problem.adds_capacity) != (form == "roads", form == "expansion"):
+    if form != NO_FLOW and (problem.has_delays, problem.adds_capacity) != (form == "roads", form == "expansion"):
         return Verdict((), "summary", f"{record.summary['problem']} has no form {record.summary['form']!r}")
-    if "allowed_paths" in model.tables and form != "given_paths":
+    if "allowed_paths" in model.tables and form not in ("given_paths", NO_FLOW):
         return Verdict((), "summary", f"the result was not confined to the paths of {model.origin_of('allowed_paths')}")
     passed: list[str] = []
     checks = importlib.import_module(f"distflow.verification.{record.summary['form']}").checks
@@ -64,9 +65,9 @@ def verify(
     if record.summary["form"] == "pairs":
         checks = partial(pair_checks, settings)
     asked = None if failures is None else read_scenarios(failures, model)
-    if problem.adds_capacity:
+    if form == "expansion":
         checks = partial(checks, asked=asked)
-    elif asked is not None or has_scenarios(record) or "worst_scenario" in record.summary:
+    elif form != NO_FLOW and (asked is not None or has_scenarios(record) or "worst_scenario" in record.summary):
         checks = partial(failure_checks, checks, asked)
     for check in checks(model, record):
         try:
