@@ -8,7 +8,6 @@ from typing import Any
 import pyarrow as pa
 
 from distflow.formats.hints import Hints
-from distflow.formats.networks.graphs import warn
 from distflow.formats.networks.networkx_graphs import graph_tables
 from distflow.formats.python.frames import frame_table, is_renumbered, with_index_as_nodes
 from distflow.formats.python.matrices import is_matrix, program_tables
@@ -17,7 +16,7 @@ from distflow.formats.tables.headers import check_hints, check_hints_used
 from distflow.formats.tables.references import resolved
 from distflow.model.errors import InputError
 from distflow.model.model import Model
-from distflow.model.notices import notify
+from distflow.model.notices import assume, notify
 from distflow.model.table import Table
 
 
@@ -56,10 +55,10 @@ class Instance:
         if commodity_edges is not None:
             for name, column in (("edges", "edge"), ("demands", "commodity")):
                 if is_renumbered(given[name]) and not (name == "demands" and column in tables[name]):
-                    warn(f"commodity_edges: {column!r} counts the rows of {name} from 0, and is not the frame's index.")
+                    assume(f"commodity_edges: {column!r} counts the rows of {name} from 0, not the frame's index.")
         for name, column in (("edges", "edges"), ("demands", "demand")) if allowed_paths is not None else ():
             if is_renumbered(given[name]) and column in tables["allowed_paths"]:
-                warn(f"allowed_paths: {column!r} counts the rows of {name} from 0, and is not the frame's index.")
+                assume(f"allowed_paths: {column!r} counts the rows of {name} from 0, not the frame's index.")
         self._model = Model(resolved(tables), "the instance")
         self._read_seconds = 0.0
 
@@ -99,19 +98,24 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     ignore: Sequence[str] = (),
+    model: str | PathLike[str] | None = None,
 ) -> Instance:
     """Read a folder of tables or GMNS, or a file: Parquet, CSV, Excel, TNTP, DIMACS, SNDlib, Repetita or a graph.
 
     `demands` and `nodes` name further files. `column` maps standard names to the files' own headers, as in
     `{"capacity": "Vehicles per hour"}`. `decimal` is "point" or "comma". `encoding` is for text that is not Unicode.
+    `model` is an SNDlib network's model file, or "directed", "undirected" or "bidirected".
     """
     began, instance = time.perf_counter(), Instance()
-    instance._model = read_located(path, demands, nodes, Hints(column or {}, decimal, encoding, ignore))
+    hints = Hints(column or {}, decimal, encoding, ignore, None if model is None else str(model))
+    instance._model = read_located(path, demands, nodes, hints)
     instance._read_seconds = time.perf_counter() - began
     return instance
 
 
-def from_networkx(graph: Any, demands: Any = None, *, column: Mapping[str, str] | None = None) -> Instance:
+def from_networkx(
+    graph: Any, demands: Any = None, *, column: Mapping[str, str] | None = None, ignore: Sequence[str] = ()
+) -> Instance:
     """An instance from a Graph, DiGraph, MultiGraph or MultiDiGraph. `Result.to_networkx` writes the flows back.
 
     Edges may have `capacity` and `weight` (or `cost`), and nodes `capacity` and `demand` (negative: a supply).
@@ -121,7 +125,7 @@ def from_networkx(graph: Any, demands: Any = None, *, column: Mapping[str, str] 
     >>> from_networkx(nx.DiGraph([("a", "b", {"capacity": 2, "weight": 1})]), {("a", "b"): 1.5})
     <distflow.Instance: 1 edges, 2 nodes, 1 demands>
     """
-    hints = Hints(column or {})
+    hints = Hints(column or {}, ignore=ignore)
     check_hints(hints)
     tables = graph_tables(graph, demands, hints)
     check_hints_used(tables, hints)

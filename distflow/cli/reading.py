@@ -17,7 +17,8 @@ _OPTIONS = (
     _option("--column", multiple=True, metavar="NAME=HEADER", help="Your header for a column. May be repeated."),
     _option("--ignore", multiple=True, metavar="NAME", help="A column, table or sheet that is only a label."),
     _option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where text leaves it open."),
-    _option("--encoding", metavar="NAME", help="For text that is not Unicode. Default: windows-1252."),
+    _option("--encoding", metavar="NAME", help="For files that are not UTF-8, such as cp1252."),
+    _option("--model", metavar="FILE", help="An SNDlib model file, or directed, undirected or bidirected."),
 )
 PATH_OPTIONS = (
     _option("--k-paths", type=int, metavar="K", help="Allow each pair only its K cheapest loop-free paths."),
@@ -43,7 +44,7 @@ def take_instance(options: dict[str, Any]) -> "Instance":
         name, _, header = (part.strip() for part in mapping.partition("="))
         if not header or column.setdefault(name.lower(), header) != header:
             raise click.BadParameter(f"{mapping!r}: expected NAME=HEADER, once for each NAME", param_hint="--column")
-    others = {name: options.pop(name) for name in ("demands", "nodes", "decimal", "encoding", "ignore")}
+    others = {name: options.pop(name) for name in ("demands", "nodes", "decimal", "encoding", "ignore", "model")}
     seed, total = options.pop("gravity"), options.pop("total_demand")
     if seed is None and total is not None:
         raise click.UsageError("--total-demand needs --gravity")

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 from distflow.model.errors import InputError
 
+LINK_MODELS = ("directed", "undirected", "bidirected")
+
 
 @dataclass(frozen=True)
 class Hints:
@@ -15,6 +17,8 @@ class Hints:
     encoding: str | None = None
     ignore: Sequence[str] = ()
     """The columns, tables and sheets that are only labels."""
+    model: str | None = None
+    """An SNDlib model: its file, or one of `LINK_MODELS`."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, "point", "comma"):

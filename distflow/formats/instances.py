@@ -14,10 +14,11 @@ import pyarrow as pa
 from distflow.formats import layout
 from distflow.formats.hints import Hints
 from distflow.formats.networks import dimacs, repetita, sndlib, tntp
-from distflow.formats.omx import read_omx
+from distflow.formats.omx import check_numbering, read_omx
 from distflow.formats.tables import gmns
-from distflow.formats.tables.headers import check_hints, check_hints_used, standardize
-from distflow.formats.tables.meanings import standard_table
+from distflow.formats.tables.delays import delay_columns
+from distflow.formats.tables.headers import candidates, check_hints, check_hints_used, standardize
+from distflow.formats.tables.meanings import bears_on_answer, standard_table
 from distflow.formats.tables.references import resolved, spelled_as_on_edges
 from distflow.formats.tables.zones import zone_column, zoned_ends
 from distflow.formats.text.decoding import read_text
@@ -31,7 +32,7 @@ from distflow.model.model import TABLES, Model
 from distflow.model.notices import notify
 from distflow.model.table import Table
 from distflow.storage import limits
-from distflow.storage.parquet import parts
+from distflow.storage.parquet import check_lacking, parts
 from distflow.storage.parts import refuse_logged
 from distflow.storage.stored import read_stored
 from distflow.storage.uri import Uri
@@ -58,6 +59,7 @@ class _Found:
     """The one that the input names."""
     settled: bool = False
     """Whether distflow stored these tables, or their format leaves no doubt about their ids."""
+    takes_model: bool = False
 
 
 def read_model(
@@ -93,6 +95,10 @@ def read_model(
         tables[name], problem = table, problem or read(name).problem
         settled = settled | {name} if read(name).settled else settled - {name}
     check_hints_used(tables, hints)
+    if "edges" in tables and "demands" in files and files["demands"].suffix.lower() == ".omx":
+        check_numbering(tables["demands"], tables["edges"], tables.get("nodes"))
+    if hints.model is not None and not own.takes_model:
+        raise InputError(f"{path}: --model is for SNDlib's networks, and this is none")
     if "edges" in tables and gmns.is_link_table(tables["edges"]) and "edges" not in settled:
         _check_gmns(tables, path if own_files else path.parent, hints, whole=bool(own_files))
     tables = {name: replace(table, decimal=hints.decimal) for name, table in resolved(tables, settled).items()}
@@ -152,7 +158,8 @@ def _may_be_table(entry: Path) -> bool:
 def _companions(file: Path) -> dict[str, Path]:
     if file.is_dir() or not layout.has_companions(file.name):
         return {}
-    return {table: file.parent / name for table, name in layout.companions(file.name, _names(file.parent)).items()}
+    found = layout.companions(file.name, _names(file.parent))
+    return {table: file.parent / name for table, name in found.items() if table in TABLES}
 
 
 def _check_gmns(tables: dict[str, Table], folder: Path, hints: Hints, *, whole: bool) -> None:
@@ -224,7 +231,7 @@ def _read_network(file: Path, hints: Hints, given: list[str], read: Callable[[st
     if kind == "dimacs":
         return _Found(*dimacs.parse_dimacs(text, file), settled=True)
     if kind == "sndlib":
-        return _Found(sndlib.parse_sndlib(text, file, hints, demands="demands" not in given), settled=True)
+        return _Found(sndlib.parse_sndlib(text, file, hints, "demands" not in given), settled=True, takes_model=True)
     if kind == "repetita":
         return _Found(repetita.parse_repetita_graph(text, file, hints), settled=True)
     if kind in _GRAPHS:
@@ -245,12 +252,16 @@ def _read_table(name: str, file: Path, hints: Hints) -> _Found:
         data, problem = read_stored(file)
         if b"distflow" in (data.schema.metadata or {}):  # Its columns are standard or else only carried.
             return _Found({name: standardize(name, Table(data, str(file)), hints, guess=False)}, problem, settled=True)
-        return _Found({name: standard_table(name, Table(data, str(file)), hints)})
+        table = Table(data, str(file))
+        read = [data.column_names[at[0]] for at in candidates(name, data.column_names, hints).values()]
+        read += [header for header in data.column_names if bears_on_answer(name, header)]
+        check_lacking(data, [header for header in read + delay_columns(table) if not hints.ignores(header)])
+        return _Found({name: standard_table(name, table, hints)})
     if container != "text":
         return _Found({name: (read_sheet if container == "workbook" else read_text_parts)(name, file, hints)})
     kind, text = _open(file, hints)
     if kind == "tntp" and name == "demands":
-        return _Found({name: tntp.parse_trips(text, file)}, settled=True)
+        return _Found({name: tntp.parse_trips(text, file, hints)}, settled=True)
     if kind == "sndlib" and name == "demands":
         return _Found({name: sndlib.parse_sndlib_demands(text, file, hints)}, settled=True)
     if kind == "repetita" and name == "demands":

@@ -16,6 +16,9 @@ _GMNS_OTHERS = re.compile(
     r"(config|movement|zone|lane|segment|signal_\w+|\w+_tod|segment_lane|demand_\w+|\w+_demand)\.csv(\.gz)?",
     re.IGNORECASE,
 )
+_TNTP = r"(.*)_net(?:work(?=.*\.tntp))?(_.*(?=\.tntp))?\.(tntp|txt)(\.gz)?"
+"""As in `Anaheim_net.tntp` and `Goldcoast_network_2016_01.tntp`."""
+_SNDLIB = r"(.*)\.(txt|xml)(\.gz)?"
 _PART = re.compile(r"(part|data)[-_.]?\d.*|[0-9a-f]{8}.*|\d+([_.].*)?|[^=]+=.*", re.IGNORECASE)
 
 
@@ -37,20 +40,28 @@ def gmns_others(names: Sequence[str]) -> list[str]:
 
 
 def companions(file: str, names: Sequence[str]) -> dict[str, str]:
-    """By table, the entries beside a network's file that are read with it."""
-    if tntp := re.fullmatch(r"(.*)_net\.(tntp|txt)(\.gz)?", file, re.IGNORECASE):
-        words = {"demands": "trips", "nodes": "node"}
-        patterns = {table: re.escape(f"{tntp[1]}_{word}.{tntp[2]}") for table, word in words.items()}
+    """The entries beside a network's file that are read with it: tables by table, and SNDlib's models by name."""
+    patterns = {}
+    if tntp := re.fullmatch(_TNTP, file, re.IGNORECASE):
+        stem, end = re.escape(tntp[1]), re.escape(f"{tntp[2] or ''}.{tntp[3]}")
+        patterns = {"demands": f"{stem}_trips{end}", "nodes": f"{stem}_node{'s?' * (tntp[3].lower() == 'tntp')}{end}"}
     elif gmns := re.fullmatch(r"link(\.\w+)(\.gz)?", file, re.IGNORECASE):
         patterns = {"demands": "demand" + re.escape(gmns[1]), "nodes": "node" + re.escape(gmns[1])}
-    else:
-        return {}
-    return {table: name for table, pattern in patterns.items() for name in _matching(names, pattern + r"(\.gz)?")}
+    tables = {table: name for table, pattern in patterns.items() for name in _matching(names, pattern + r"(\.gz)?")}
+    return tables | {name: name for name in sndlib_models(file, names)}
+
+
+def sndlib_models(file: str, names: Sequence[str]) -> list[str]:
+    """The entries named after an SNDlib network as its model, or else as any model is, such as D-B-M-N-C-A-N-N.txt."""
+    if not (network := re.fullmatch(_SNDLIB, file, re.IGNORECASE)):
+        return []
+    model, others = rf"(model|[DU](-[A-Z]){{7}})\.{network[2]}(\.gz)?", [name for name in names if name != file]
+    return _matching(others, re.escape(network[1]) + "[-_.]+" + model) or _matching(others, model)
 
 
 def tntp_network(names: Sequence[str]) -> str | None:
     """The network's file, in a folder that has one in TNTP and no tables."""
-    found = [] if table_entries(names) else _matching(names, r".*_net\.(tntp|txt)(\.gz)?")
+    found = [] if table_entries(names) else _matching(names, _TNTP)
     return found[0] if len(found) == 1 else None
 
 
@@ -85,8 +96,9 @@ def folder_inputs(folder: str, names: Sequence[str], with_demands: bool = True) 
 
 def has_companions(file: str) -> bool:
     """Whether the folder around a file needs listing at all."""
-    return re.fullmatch(r"(.*_net\.(tntp|txt)|link\.\w+)(\.gz)?", file, re.IGNORECASE) is not None
+    return re.fullmatch(rf"{_TNTP}|{_SNDLIB}|link\.\w+(\.gz)?", file, re.IGNORECASE) is not None
 
 
 def _matching(names: Iterable[str], pattern: str) -> list[str]:
-    return [name for name in names if re.fullmatch(pattern, name, re.IGNORECASE)]
+    """Hidden files, such as the `._NAME` that macOS leaves on shared drives, are never input."""
+    return [name for name in names if name[0] != "." and re.fullmatch(pattern, name, re.IGNORECASE)]

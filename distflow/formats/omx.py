@@ -11,15 +11,18 @@ import pyarrow as pa
 from distflow.formats.hints import Hints
 from distflow.formats.tables.headers import asked
 from distflow.formats.tables.od_matrix import cell_pairs
+from distflow.formats.tables.zones import zone_column
 from distflow.model.arrays import Floats
 from distflow.model.errors import InputError
 from distflow.model.flows.network import repeats
 from distflow.model.ids import Ids
-from distflow.model.notices import notify
+from distflow.model.notices import assume, pass_over
 from distflow.model.table import Table
 from distflow.storage import limits
 
 _CREATOR = "OMX_CREATED_WITH"
+_NUMBERINGS = {"from_0": 0, "from_1": 1}
+"""What a user may name in place of a lookup."""
 
 
 def library(file: object) -> Any:
@@ -36,26 +39,34 @@ def read_omx(file: Path, hints: Hints, classes: Sequence[str] = ()) -> Table:
     with _opened(file) as root:
         matrices, lookups = (_members(root, group, file) for group in ("data", "lookup"))
         by_class = bool(classes) and "demand" not in named
-        chosen = [name for name in classes if name in matrices] if by_class else []
-        if by_class and len(chosen) < len(classes):
-            absent = next(name for name in classes if name not in chosen)
-            raise InputError(f"{file}: no matrix is named after the class {absent!r}; found {_listed(matrices)}")
-        chosen = chosen or [_chosen(matrices, named.get("demand"), file, "matrix", "demand")]
-        if by_class and (others := [name for name in matrices if name not in chosen]):
-            notify(f"{file}: not read, as no class has the name: {_listed(others)}.")
-        size = _side(matrices[chosen[0]], file)
-        lookup = _chosen(lookups, named.get("source"), file, "lookup", "source") if lookups else None
-        zones = _zones(lookups[lookup] if lookup else None, size, file)
-        parts = [
-            cell_pairs(_amounts(matrices[name], zones, file), np.arange(size), zones, str(file)).data for name in chosen
-        ]
-    if by_class:
-        parts = [
-            part.append_column("vehicle_class", pa.repeat(name, len(part)))
-            for name, part in zip(chosen, parts, strict=True)
-        ]
+        if by_class and (absent := [name for name in classes if name not in matrices]):
+            raise InputError(f"{file}: no matrix is named after the class {absent[0]!r}; found {_listed(matrices)}")
+        chosen = list(classes) if by_class else [_chosen(matrices, named.get("demand"), file, "matrix", "demand")]
+        for name in (name for name in matrices if name not in chosen):
+            pass_over(f"{file}, matrix {name!r}")
+        size, lookup = _side(matrices[chosen[0]], file), named.get("source")
+        if lookup in _NUMBERINGS or not (lookup or lookups):
+            zones = pa.chunked_array([np.arange(size) + _NUMBERINGS[lookup or "from_1"]])
+        else:
+            lookup = _chosen(lookups, lookup, file, "lookup", "source")
+            zones = _zones(lookups[lookup], size, file)
+        parts = []
+        for name in chosen:
+            part = cell_pairs(_amounts(matrices[name], zones, file), np.arange(size), zones, str(file)).data
+            parts.append(part.append_column("vehicle_class", pa.repeat(name, len(part))) if by_class else part)
     labels = {"demand": chosen[0]} | dict.fromkeys(("source", "sink") if lookup else (), lookup or "")
     return Table(pa.concat_tables(parts), str(file), labels=labels, across=tuple(map(str, zones.to_pylist())))
+
+
+def check_numbering(demands: Table, edges: Table, nodes: Table | None) -> None:
+    """A matrix without a lookup was numbered from 1, which is safe only if no node or zone is 0."""
+    if "source" not in demands.labels:
+        ids = [edges.ids("tail"), edges.ids("head")]
+        ids += [nodes.column(zone)] if nodes is not None and (zone := zone_column(nodes)) else []
+        if any({"0", "0.0"} & {*cells.unique().cast(pa.string()).to_pylist()} for cells in ids):
+            cause = "there is no lookup of zones, and the network has a node or zone 0"
+            demands.fail(None, None, f"{cause}; number them with --column source=from_0 or source=from_1")
+        assume(f"{demands.origin}: there is no lookup of zones, so they are numbered from 1.")
 
 
 def write_omx(file: Path, zones: pa.Array, matrices: Mapping[str, Floats], creator: str) -> None:
@@ -130,9 +141,6 @@ def _side(matrix: Any, file: Path) -> int:
 
 
 def _zones(lookup: Any, size: int, file: Path) -> pa.ChunkedArray:
-    if lookup is None:
-        notify(f"{file}: there is no lookup of zones, so they are numbered from 1.")
-        return pa.chunked_array([np.arange(1, size + 1)])
     if lookup.shape != (size,) or lookup.dtype.kind not in "iufSO" or lookup.dtype.itemsize > 1000:
         raise InputError(f"{file}, {lookup.name}: expected an id for each of the {size:,} zones")
     cells = lookup[()]

@@ -1,6 +1,6 @@
 """Parquet tables: one file, or a folder of parts."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
@@ -10,13 +10,16 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from distflow.model.errors import InputError
-from distflow.model.notices import notify
+from distflow.model.notices import assume
 from distflow.model.result import BATCH_ROWS
 from distflow.storage.parts import Keys, keys_of, part_names
 from distflow.storage.storable import decoded, is_text, storable
 from distflow.storage.uri import Uri
 
 Where = TypeVar("Where", Path, Uri)
+
+_LACKING = b"distflow lacking "
+"""With a column's name, the key under which a table's metadata says which of its parts lack that column."""
 
 
 def parts(path: Where) -> list[Where]:
@@ -81,12 +84,20 @@ def common_schema(schemas: Sequence[pa.Schema], files: Sequence[object]) -> pa.S
             except pa.ArrowException:
                 cause = f"{field.name!r} is {field.type} here, and {kind} in {first}"
                 raise InputError(f"{file}: the parts have columns of different types: {cause}") from None
+    metadata = dict(schemas[0].metadata or {})
     for name in found:
         if lacking := [file for schema, file in zip(schemas, files, strict=True) if name not in schema.names]:
-            notify(
-                f"{lacking[0]}: {len(lacking):,} of the parts have no column {name!r}, so it is empty in their rows."
-            )
-    return pa.schema([(name, kind) for name, (kind, _) in found.items()], schemas[0].metadata)
+            metadata[_LACKING + name.encode()] = f"{lacking[0]}: {len(lacking):,} of the parts have no column {name!r}"
+    return pa.schema([(name, kind) for name, (kind, _) in found.items()], metadata or None)
+
+
+def check_lacking(table: pa.Table, read: Collection[str]) -> None:
+    """A column that is `read` must be in every part, since an empty cell would mean no limit or no cost."""
+    for name in table.column_names:
+        if gap := (table.schema.metadata or {}).get(_LACKING + name.encode(), b"").decode(errors="replace"):
+            if name in read:
+                raise InputError(f"{gap}; give it that name in every part, or leave it out with --ignore {name}")
+            assume(f"{gap}, so it is empty in their rows.")
 
 
 def _common_type(one: pa.DataType, other: pa.DataType) -> pa.DataType:
@@ -137,7 +148,8 @@ def joined(tables: Sequence[pa.Table], origin: object, files: Sequence[object] |
     ]
     schemas = telling([table.schema for table in tables], [len(table) for table in tables], blanks)
     schema = common_schema(list(schemas.values()), [files[at] for at in schemas])
-    return pa.concat_tables([conformed(tables[at], schema, files[at]) for at in schemas])
+    whole = pa.concat_tables([conformed(tables[at], schema, files[at]) for at in schemas])
+    return whole.replace_schema_metadata(schema.metadata)
 
 
 def read_parquet(path: Path | Uri) -> pa.Table:

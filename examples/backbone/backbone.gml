@@ -7,5 +7,5 @@ graph [
   edge [ source 0 target 1 LinkLabel "10 Gbps" LinkSpeedRaw 10000000000.0 ]
   edge [ source 0 target 3 LinkLabel "1 Gbps" LinkSpeedRaw 1000000000.0 ]
   edge [ source 1 target 2 LinkLabel "STM-16" ]
-  edge [ source 2 target 3 LinkLabel "Dark fibre" ]
+  edge [ source 2 target 3 LinkLabel "OC-48" ]
 ]

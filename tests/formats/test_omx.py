@@ -40,6 +40,14 @@ def test_a_matrix_gives_the_demands_of_the_trip_file(omx, matrices, lookups, col
     assert trips(distflow.read(TOWN, omx(matrices, lookups), column=column)) == trips(distflow.read(TOWN))
 
 
+def test_without_a_lookup_a_zone_0_needs_a_choice(omx, save):
+    edges, file = save("e.csv", "from,to,capacity\n0,1,9\n1,2,9\n"), omx({"trips": [[0, 5], [0, 0]]})
+    with pytest.raises(distflow.InputError, match="--column source=from_0 or source=from_1"):
+        distflow.read(edges, file)
+    for first in (0, 1):
+        assert trips(distflow.read(edges, file, column={"source": f"from_{first}"})) == {(first, first + 1): 5}
+
+
 def test_cells_marked_as_missing_have_no_trips(omx):
     file = omx({"trips": np.where(TRIPS > 0, TRIPS, -1)})
     with h5py.File(file, "a") as root:

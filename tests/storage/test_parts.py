@@ -127,6 +127,13 @@ def test_a_column_that_a_part_lacks_is_mentioned(folder, caplog):
     assert caplog.text.count("have no column 'note'") == 1
 
 
+def test_a_column_that_is_read_must_be_in_every_part(folder):
+    folder.put("part-0.parquet", folder.table)
+    folder.put("part-1.parquet", folder.table.rename_columns([*folder.table.column_names[:2], "other"]))
+    with pytest.raises(distflow.InputError, match=rf"part-1.parquet: 1 of the parts have no column '{folder.amount}'"):
+        folder.read()
+
+
 def test_markers_are_no_parts_but_an_emptied_part_is_missed(folder):
     folder.put("part-0.parquet", folder.table[:5])
     folder.put("part-1.parquet", folder.table[5:])

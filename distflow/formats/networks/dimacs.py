@@ -1,17 +1,14 @@
 """The DIMACS formats for min-cost flow (`p min`) and maximum flow (`p max`)."""
 
-from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from distflow.formats.networks.records import Records, whole
-from distflow.formats.text.decoding import check_line_lengths, lines_of
+from distflow.formats.text.decoding import numbered_lines
 from distflow.model.errors import InputError
 from distflow.model.flows.network import repeats
-from distflow.model.notices import notify
 from distflow.model.table import Table
 from distflow.storage import limits
 
@@ -21,8 +18,8 @@ _ARCS = {"min": ("tail", "head", "lower", "capacity", "cost"), "max": ("tail", "
 
 def parse_dimacs(text: str, file: Path) -> tuple[dict[str, Table], str]:
     """The tables, and the problem that the header names."""
-    check_line_lengths(text, file)
-    lines = _lines(text)
+    split = ((number, line.split()) for number, line in numbered_lines(text, file))
+    lines = ((number, words[0].lower(), words[1:]) for number, words in split if words and words[0][0] not in "cC")
     kind, node_count, arc_count = _header(*next(lines, (1, "", [])), file)
     arcs = Records(file, _ARCS[kind], wholes=("tail", "head"))
     supplies = Records(file, ("node", "supply"), wholes=("node",))
@@ -44,20 +41,13 @@ def parse_dimacs(text: str, file: Path) -> tuple[dict[str, Table], str]:
 
     edges = arcs.table()
     if kind == "min":
-        tables = {"edges": _without_minus_one(edges), "supplies": supplies.table()}
-        if (again := repeats(tables["supplies"].data["node"].to_numpy())).any():
-            place = tables["supplies"].place(int(again.argmax()), "node")
-            notify(f"{place}: the node has had an 'n' line before; its supplies are added up.")
+        capacity = edges.numbers("capacity")  # By a convention that LEMON and CS2 follow, -1 is no limit.
+        edges, nodes = edges.having(capacity=np.where(capacity == -1, np.inf, capacity)), supplies.table()
+        nodes.refuse(repeats(nodes.data["node"].to_numpy()), "node", "node {} has a second 'n' line; keep one")
+        tables = {"edges": edges, "supplies": nodes}
     else:
         tables = {"edges": edges, "demands": _pair(ends, file)}
     return tables | _lone_nodes(tables, node_count), _PROBLEMS[kind]
-
-
-def _lines(text: str) -> Iterator[tuple[int, str, list[str]]]:
-    for number, line in enumerate(lines_of(text), 1):
-        words = line.split()
-        if words and words[0][0] not in "cC":
-            yield number, words[0].lower(), words[1:]
 
 
 def _header(number: int, letter: str, words: list[str], file: Path) -> tuple[str, int, int]:
@@ -70,13 +60,6 @@ def _header(number: int, letter: str, words: list[str], file: Path) -> tuple[str
     return words[0].lower(), nodes, arcs
 
 
-def _without_minus_one(edges: Table) -> Table:
-    """By a convention that LEMON and CS2 follow, a capacity of -1 is no limit."""
-    capacity = edges.numbers("capacity")
-    at = edges.data.column_names.index("capacity")
-    return replace(edges, data=edges.data.set_column(at, "capacity", [np.where(capacity == -1, np.inf, capacity)]))
-
-
 def _pair(ends: dict[str, tuple[int, int]], file: Path) -> Table:
     for end, role in (("s", "source"), ("t", "sink")):
         if end not in ends:
@@ -87,13 +70,12 @@ def _pair(ends: dict[str, tuple[int, int]], file: Path) -> Table:
 
 def _lone_nodes(tables: dict[str, Table], count: int) -> dict[str, Table]:
     """Checks every node against the header. One that is on no arc is still a node, so a table must list it."""
-    used: dict[bool, list[np.ndarray]] = {True: [], False: []}
-    for name, table in tables.items():
-        for column in ("tail", "head", "node", "source", "sink"):
-            if column in table:
-                nodes = table.data[column].to_numpy()
-                table.refuse((nodes < 1) | (nodes > count), column, f"node {{}} is not between 1 and {count:,}")
-                used[name == "edges"].append(nodes)
-    named, on_arcs = np.unique(np.concatenate(used[False])), np.concatenate(used[True])
-    lone = np.setdiff1d(named, on_arcs[np.isin(on_arcs, named)])
-    return {"nodes": Table(pa.table({"node": lone}), tables["edges"].origin)} if len(lone) else {}
+    edges, other = tables.values()
+    for table in (edges, other):
+        for column in (name for name in ("tail", "head", "node", "source", "sink") if name in table):
+            nodes = table.numbers(column)
+            table.refuse((nodes < 1) | (nodes > count), column, f"node {{}} is not between 1 and {count:,}")
+    named = np.concatenate([other.data[column] for column in ("node", "source", "sink") if column in other])
+    on_arcs = np.concatenate([edges.data["tail"], edges.data["head"]])
+    lone = np.unique(named[~np.isin(named, on_arcs)])
+    return {"nodes": Table(pa.table({"node": lone}), edges.origin)} if len(lone) else {}

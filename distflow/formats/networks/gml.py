@@ -88,7 +88,8 @@ def _value(key: str, word: str) -> Any:
     if word == "[":
         return {}
     if word[0] == '"' and len(word) > 1:
-        return re.sub(r"&#?\w{1,32};", lambda entity: unescape(entity[0]), " ".join(_lines(word[1:-1])))
+        string = " ".join(map(str.strip, word[1:-1].split("\n"))) if "\n" in word else word[1:-1]
+        return re.sub(r"&#?\w{1,32};", lambda entity: unescape(entity[0]), string)
     if _WHOLE.fullmatch(word):
         return int(word)
     is_name = key in ("id", "label", "source", "target")
@@ -97,7 +98,3 @@ def _value(key: str, word: str) -> Any:
     if word.lower() in ("true", "false") or (is_name and _KEY.fullmatch(word)):
         return word
     return None
-
-
-def _lines(string: str) -> list[str]:
-    return [line.strip() for line in string.split("\n")] if "\n" in string else [string]

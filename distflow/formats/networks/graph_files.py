@@ -11,34 +11,34 @@ from distflow.formats.networks.gml import parse_gml
 from distflow.formats.networks.graphml import parse_graphml
 from distflow.formats.networks.graphs import Link, Listing, Names, listing_tables, node_attribute, node_names
 from distflow.formats.networks.node_link import parse_node_link
-from distflow.formats.networks.topology_zoo import give_speeds, needs_speeds
+from distflow.formats.networks.topology_zoo import read_as_zoo
 from distflow.model.errors import InputError
-from distflow.model.notices import notify
+from distflow.model.notices import assume
 from distflow.model.table import Table, plain_id
 from distflow.storage import limits
 
 _TITLES = {"graphml": "GraphML", "gml": "GML", "json": "node-link JSON"}
 
 
-def parse_graph(
-    kind: str, text: str, file: Path, hints: Hints, beside: Mapping[str, Table] | None = None
-) -> dict[str, Table]:
+def parse_graph(kind: str, text: str, file: Path, hints: Hints, beside: Mapping[str, Table]) -> dict[str, Table]:
     """The tables `beside` the file show whether its nodes go by their ids or by their labels."""
     limits.check(str(file), len(text), limits.GRAPH_BYTES, "bytes of text")
     try:
-        listing = (
-            parse_graphml(text, file) if kind == "graphml" else (parse_gml if kind == "gml" else parse_node_link)(text)
-        )
+        if kind == "graphml":
+            listing = parse_graphml(text, file, hints)
+        else:
+            listing = parse_gml(text) if kind == "gml" else parse_node_link(text)
+    except InputError:
+        raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"{file}: not valid {_TITLES[kind]}: {str(error)[:200]}") from None
-    listing.settle_directions(str(file))
+    listing.settle_directions(str(file), hints)
     listing.links = _in_networkx_order(listing)
-    if needs_speeds(listing, text, hints):
-        give_speeds(listing, file)
+    read_as_zoo(listing, text, file, hints)
     attribute = node_attribute(listing, hints)
     if attribute is None and hints.column.get("nodes.node", hints.column.get("node")) != "id":
-        attribute = _naming(listing, kind, _mentioned(beside or {}), file)
-    return listing_tables(listing, attribute, str(file), hints, beside or {})
+        attribute = _naming(listing, kind, _mentioned(beside), file)
+    return listing_tables(listing, attribute, str(file), hints, beside)
 
 
 def _in_networkx_order(listing: Listing) -> list[Link]:
@@ -81,5 +81,5 @@ def _naming(listing: Listing, kind: str, mentioned: set[str], file: Path) -> str
 
     chosen = min(choices, key=lambda name: unknown(node_names(listing, name))) if mentioned else choices[0]
     if chosen != choices[0]:
-        notify(f"{file}: the nodes go by their {chosen or 'id'!r}, as the other tables name them so.")
+        assume(f"{file}: the nodes go by their {chosen or 'id'!r}, as the other tables name them so.")
     return chosen

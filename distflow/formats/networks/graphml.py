@@ -8,7 +8,8 @@ from distflow.formats.hints import Hints
 from distflow.formats.networks.graphs import Attributes, Link, Listing, truth
 from distflow.formats.networks.markup import parse_xml
 from distflow.formats.tables.headers import candidates
-from distflow.model.notices import notify
+from distflow.model.errors import InputError
+from distflow.model.notices import assume
 
 _NUMBERS = {"int": int, "integer": int, "long": int, "float": float, "double": float}
 
@@ -32,8 +33,8 @@ class _Key(NamedTuple):
         return text or ""
 
 
-def parse_graphml(text: str, file: Path) -> Listing:
-    root = parse_xml(text)
+def parse_graphml(text: str, file: Path, hints: Hints) -> Listing:
+    root = parse_xml(text, file, "GraphML")
     graphs = root.findall("graph")
     if len(graphs) != 1:
         raise ValueError(f"expected one graph, found {len(graphs)}" + "; save each in its own file" * bool(graphs))
@@ -45,14 +46,15 @@ def parse_graphml(text: str, file: Path) -> Listing:
     _add_graph(graphs[0], listing.directed, keys, listing)
     _fill_defaults(listing, list(keys.values()), file)
 
-    if root.find(".//port/data") is not None:
-        notify(f"{file}: an edge at a port is an edge at its node; the ports' own data are not used.")
+    if root.find(".//port/data") is not None and not hints.ignores("ports"):
+        raise InputError(f"{file}: the ports have data, which may limit flow; to leave them out, give --ignore ports")
     groups = {node.get("id") for node in root.iterfind(".//node[graph]")}
     if ends := [end for link in listing.links for end in (link.tail, link.head) if end in groups]:
-        notify(f"{file}: an edge ends at the group {ends[0]!r}, which is a node apart from the nodes inside it.")
+        assume(f"{file}: an edge ends at the group {ends[0]!r}, which is a node apart from the nodes inside it.")
     arrows = (arrow.get("source", "none") != "none" or arrow.get("target") == "none" for arrow in root.iter("Arrows"))
-    if listing.directed and (count := sum(arrows)):
-        notify(f"{file}: {count:,} edges are not drawn as one arrow to the target, but the file directs them there.")
+    if listing.directed and (count := sum(arrows)) and not hints.ignores("arrows"):
+        cause = f"{count:,} edges are not drawn as one arrow to the target, but the file directs them there"
+        raise InputError(f"{file}: {cause}; redraw them, or follow the file with --ignore arrows")
     return listing
 
 
@@ -101,12 +103,8 @@ def _data(element: Element, keys: dict[str, _Key]) -> Attributes:
 def _drawing(item: Element) -> Attributes:
     """What yEd keeps among its graphics."""
     data: Attributes = {}
-    if (generic := item.find("GenericNode")) is not None:
-        data["shape_type"] = generic.get("configuration")
     if (geometry := item.find("*/Geometry")) is not None:
         data |= {"x": geometry.get("x"), "y": geometry.get("y")}
-    if (shape := item.find("*/Shape")) is not None:
-        data["shape_type"] = shape.get("type")
     for path in (".//NodeLabel", ".//EdgeLabel"):
         if (label := item.find(path)) is not None:
             data["label"] = label.text
@@ -122,7 +120,7 @@ def _fill_defaults(listing: Listing, keys: list[_Key], file: Path) -> None:
         domains = ["node", "edge"] if key.domain == "all" else [key.domain]
         limits_nodes = key.domain == "all" and "capacity" in candidates("nodes", [key.name], Hints())
         if limits_nodes and not any(key.name in data for data in rows["node"]):
-            notify(f"{file}: the default of {key.name!r} is applied to edges alone, since no node states its own.")
+            assume(f"{file}: the default of {key.name!r} is applied to edges alone, since no node states its own.")
             domains.remove("node")
         value = key.value(key.default)
         for domain in domains:

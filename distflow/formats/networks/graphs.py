@@ -1,7 +1,5 @@
 """Nodes and edges with attributes, from a file or from NetworkX, as tables."""
 
-import logging
-import re
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,20 +11,18 @@ import pyarrow as pa
 
 from distflow.formats.hints import Hints
 from distflow.formats.python.columns import column_of
-from distflow.formats.tables.directions import is_about_direction
-from distflow.formats.tables.headers import candidates, key, label, standardize
+from distflow.formats.tables.headers import asked, candidates, key, label, standardize
 from distflow.formats.tables.meanings import standard_table
 from distflow.model.errors import InputError
-from distflow.model.notices import notify
+from distflow.model.notices import assume
 from distflow.model.table import Table, plain_id
-
-warn = logging.getLogger("distflow").warning
-"""For what a Python program must see although it has set up no logging."""
 
 Attributes = dict[Any, Any]
 Names = dict[Hashable, int | str]
 
 _TRUTHS = dict.fromkeys(("true", "yes", "1", "1.0"), True) | dict.fromkeys(("false", "no", "0", "0.0"), False)
+_TWO_WAY = dict.fromkeys(("oneway", "dir", "direction", "dirflag"), False) | {"twoway": True, "bidirectional": True}
+"""By attribute, the truth value that says that an edge goes both ways."""
 
 
 class Link(NamedTuple):
@@ -43,6 +39,8 @@ class Listing:
     directed: bool
     nodes: dict[Hashable, Attributes] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
+    attributes: Any = None
+    """Those of the graph as a whole."""
 
     def add_node(self, node: Hashable, data: Attributes) -> None:
         known = self.nodes.setdefault(node, {})
@@ -56,19 +54,28 @@ class Listing:
         self.nodes.setdefault(link.head, {})
         self.links.append(link)
 
-    def settle_directions(self, origin: str) -> None:
-        """An edge's attribute `directed` or `undirected` overrules the graph."""
-        names = dict.fromkeys(name for link in self.links for name in link.data)
-        for name in names:
-            if (word := key(str(name)).removeprefix("is")) not in ("directed", "undirected"):
-                continue
+    def settle_directions(self, origin: str, hints: Hints) -> None:
+        """An edge's attribute `directed` or `undirected` overrules the graph. One like `oneway` must agree with it."""
+        names = dict.fromkeys(name for link in self.links for name in link.data if not hints.ignores(str(name)))
+        words = {name: key(str(name)).removeprefix("is") for name in names}
+        pairs = {(link.tail, link.head) for link in self.links}
+        for name in (name for word in ("directed", "undirected", *_TWO_WAY) for name in names if words[name] == word):
             for at, link in enumerate(self.links):
-                if (value := link.data.get(name)) is None or str(value) in ("", "nan"):
+                if (value := str(link.data.get(name)).lower()) in ("", "nan", "none"):
                     continue
-                if (flag := truth(value)) is None:
-                    place = f"{origin}, edge {link.tail!r} to {link.head!r}, attribute {name!r}"
-                    raise InputError(f"{place}: {str(value)[:40]!r} is neither true nor false")
-                self.links[at] = link._replace(directed=flag == (word == "directed"))
+                flag, place = truth(value), f"{origin}, edge {link.tail!r} to {link.head!r}, attribute {name!r}"
+                if words[name] not in _TWO_WAY:
+                    if flag is None:
+                        raise InputError(f"{place}: {value[:40]!r} is neither true nor false")
+                    self.links[at] = link._replace(directed=flag == (words[name] == "directed"))
+                    continue
+                if value == "both" or flag == _TWO_WAY[words[name]]:
+                    agrees = not link.directed or (link.head, link.tail) in pairs
+                else:
+                    agrees = (link.directed or flag is None) and value not in ("-1", "backward")
+                if not agrees:
+                    remedy = f"mend the graph, or follow it with --ignore {name}"
+                    raise InputError(f"{place}: {value!r} contradicts the edge's direction in the graph; {remedy}")
 
 
 def truth(value: Any) -> bool | None:
@@ -82,7 +89,7 @@ def node_id(node: Hashable) -> int | str:
 
 def node_attribute(listing: Listing, hints: Hints) -> str | None:
     """The attribute that the hints name the nodes by, if the nodes have it."""
-    return _attribute(listing, hints.column.get("nodes.node", hints.column.get("node")))
+    return _attribute(listing, asked("nodes", hints).get("node"))
 
 
 def _attribute(listing: Listing, wanted: str | None) -> str | None:
@@ -123,8 +130,23 @@ def listing_tables(
     used = {"node": attribute or "id"} if {"node", "nodes.node"} & hints.column.keys() else {}
     amounts = _amount_attributes(listing, hints, beside)
     nodes = replace(nodes, labels={**nodes.labels, **used, **amounts})
-    supplies = _supplies(Table(pa.table(data), nodes.origin), amounts, origin)
-    return {"edges": edges, "nodes": nodes} | ({} if supplies is None else {"supplies": supplies})
+    found = {"edges": edges, "nodes": nodes, "supplies": _supplies(Table(pa.table(data), nodes.origin), amounts)}
+    found["demands"] = None if "demands" in beside else _own_demands(listing, names, origin)
+    return {name: table for name, table in found.items() if table is not None}
+
+
+def _own_demands(listing: Listing, names: Names, origin: str) -> Table | None:
+    """TopoHub keeps them in the graph's attributes, as `{source: {sink: demand}}`."""
+    nested = listing.attributes.get("demands") if isinstance(listing.attributes, Mapping) else None
+    if not nested:
+        return None
+    if not (isinstance(nested, Mapping) and all(isinstance(sinks, Mapping) for sinks in nested.values())):
+        raise InputError(f"{origin}: the graph's 'demands' are not {{source: {{sink: demand}}}}; give --demands")
+    named = {str(node): name for node, name in names.items()}  # JSON's keys are text.
+    pairs = [(source, sink) for source, sinks in nested.items() for sink in sinks]
+    ids = [named.get(str(end), str(end)) for pair in pairs for end in pair]
+    columns = _columns({"source": ids[0::2], "sink": ids[1::2]}, [{"demand": nested[a][b]} for a, b in pairs])
+    return Table(pa.table(columns), f"{origin} (demands)") if pairs else None
 
 
 def _check_names(listing: Listing, names: Names, attribute: str | None, origin: str) -> None:
@@ -136,7 +158,7 @@ def _check_names(listing: Listing, names: Names, attribute: str | None, origin: 
         rest = [name for node, name in names.items() if name != node_id(listing.nodes[node].get(attribute))]
         if rest:
             cause = f"{len(rest):,} nodes have no {attribute!r} of their own, and go by their ids"
-            notify(f"{origin}: {cause}, such as {rest[0]!r}.")
+            assume(f"{origin}: {cause}, such as {rest[0]!r}.")
 
 
 def _edges(listing: Listing, names: Names, origin: str, hints: Hints) -> Table:
@@ -146,19 +168,12 @@ def _edges(listing: Listing, names: Names, origin: str, hints: Hints) -> Table:
     edges = _columns(ends, [link.data for link in links])
     if "capacity" not in candidates("edges", list(edges), hints):
         edges["capacity"] = pa.nulls(len(links), pa.float64())
-        notify(f"{origin}: no edge has a capacity, so none is limited; --column capacity=NAME names an attribute.")
-    if not {"undirected", "edges.undirected"} & hints.column.keys():
-        for name in edges:
-            if is_about_direction(name) and not re.search("directed|cost|cap", key(name)):
-                notify(f"{origin}: directions are the graph's own, whatever {name!r} says.")
+        assume(f"{origin}: no edge has a capacity, so none is limited; --column capacity=NAME names an attribute.")
     # A column `undirected` keeps the rules for tables from reading directions out of other attributes.
     is_needed = "undirected" in edges or not (listing.directed and all(link.directed for link in links))
     edges["undirected"] = pa.array([not link.directed for link in links], pa.bool_())
-    is_chosen = {"cost", "edges.cost"} & hints.column.keys()
-    if "cost" in edges and "weight" in edges and not is_chosen and not edges["cost"].equals(edges["weight"]):
-        warn(
-            f"{origin}: edges have both 'cost' and 'weight'. The cost is 'cost'; --column cost=weight takes the other."
-        )
+    if "cost" in edges and edges.get("weight", edges["cost"]) != edges["cost"] and "cost" not in asked("edges", hints):
+        assume(f"{origin}: edges have both 'cost' and 'weight'. The cost is 'cost', unless --column cost=weight.")
     table = standard_table("edges", Table(pa.table(edges), f"{origin} (edges)"), hints)
     if not is_needed and label(table, "undirected") == "undirected":
         table = replace(table, data=table.data.drop_columns("undirected"))
@@ -170,29 +185,28 @@ def _edges(listing: Listing, names: Names, origin: str, hints: Hints) -> Table:
 
 def _amount_attributes(listing: Listing, hints: Hints, beside: Mapping[str, Table]) -> dict[str, str]:
     """The nodes' attributes that hold their `demand` and their `supply`."""
-    asked = {name: hints.column.get(f"nodes.{name}", hints.column.get(name)) for name in ("demand", "supply")}
-    asked["supply"] = hints.column.get("supplies.supply", asked["supply"])
-    if "demands" in beside and key(beside["demands"].labels.get("demand", "")) == key(asked["demand"] or ""):
-        asked["demand"] = hints.column.get("nodes.demand")  # The plain name was meant for the pairs.
-    found = {name: attribute for name, wanted in asked.items() if (attribute := _attribute(listing, wanted))}
-    return found or {name: attribute for name in asked if (attribute := _attribute(listing, name))}
+    named = {name: hints.column.get(f"nodes.{name}", hints.column.get(name)) for name in ("demand", "supply")}
+    named["supply"] = hints.column.get("supplies.supply", named["supply"])
+    if "demands" in beside and key(beside["demands"].labels.get("demand", "")) == key(named["demand"] or ""):
+        named["demand"] = hints.column.get("nodes.demand")  # The plain name was meant for the pairs.
+    found = {name: attribute for name, wanted in named.items() if (attribute := _attribute(listing, wanted))}
+    return found or {name: attribute for name in named if (attribute := _attribute(listing, name))}
 
 
-def _supplies(nodes: Table, attributes: Mapping[str, str], origin: str) -> Table | None:
+def _supplies(nodes: Table, attributes: Mapping[str, str]) -> Table | None:
     """As in NetworkX, a negative `demand` is a supply. Beside a `supply`, neither may be negative."""
     amounts = {name: nodes.numbers(attribute, 0.0) for name, attribute in attributes.items()}
     amounts = {name: values for name, values in amounts.items() if values.any()}
     if not amounts:
         return None
     if len(amounts) == 2 and any((values < 0).any() for values in amounts.values()):
-        remedy = f"--column supply={attributes['supply']} takes the other"
-        warn(f"{origin}: nodes have a signed demand and a supply. Only {attributes['demand']!r} is used; {remedy}.")
-        del amounts["supply"]
+        remedy = " or ".join(f"--column {name}={attribute}" for name, attribute in attributes.items())
+        nodes.fail(None, None, f"there is a demand and a supply, and one is signed; choose with {remedy}")
     supply = np.subtract(amounts.get("supply", 0.0), amounts.get("demand", 0.0))
     if any(nodes.data[attributes[name]].type == pa.float32() for name in amounts):
         supply = supply.astype(np.float32)  # The type tells how closely they can balance.
     data = pa.table({"node": nodes.data["node"], "supply": supply}).filter(supply != 0)
-    return Table(data, f"{origin} (nodes' demands)", labels={"supply": attributes.get("supply", "supply")})
+    return Table(data, nodes.origin, labels={"supply": attributes.get("supply", "supply")})
 
 
 def _with_position(data: Mapping[str, Any]) -> Mapping[str, Any]:

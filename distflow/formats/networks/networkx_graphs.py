@@ -16,11 +16,11 @@ from distflow.formats.networks.graphs import (
     node_attribute,
     node_id,
     node_names,
-    warn,
 )
 from distflow.formats.python.frames import frame_table
 from distflow.formats.python.matrices import is_matrix
 from distflow.model.errors import InputError
+from distflow.model.notices import assume
 from distflow.model.table import Table, plain_id
 
 _ORIGIN = "the graph"
@@ -30,7 +30,7 @@ _WRITTEN_BACK = ("flow", "utilization", "price")
 def graph_tables(graph: Any, demands: Any, hints: Hints) -> dict[str, Table]:
     """Edges are in the order of `graph.edges`."""
     listing = _listing(graph)
-    listing.settle_directions(_ORIGIN)
+    listing.settle_directions(_ORIGIN, hints)
     if not listing.directed and (link := next((link for link in listing.links if link.directed), None)):
         cause = "it is marked as directed, but an undirected graph does not keep which end is first; use a DiGraph"
         raise InputError(f"{_ORIGIN}, edge {link.tail!r} to {link.head!r}: {cause}")
@@ -51,13 +51,14 @@ def _listing(graph: Any) -> Listing:
     directed = graph.is_directed()
     nodes = {node: filled(data, "node") for node, data in graph.nodes(data=True)}
     links = [Link(tail, head, filled(data, "edge"), directed) for tail, head, data in graph.edges(data=True)]
-    return Listing(directed, nodes, links)
+    return Listing(directed, nodes, links, graph.graph)
 
 
 def _demands(demands: Any, names: Names, hints: Hints) -> Table:
     """From `{(source, sink): demand}`, from `(source, sink, demand)` triples, or from any table."""
-    if is_matrix(demands) and list(names.values()) != list(range(len(names))):
-        warn("demands: row i of the array is the node named i, and not the ith node of the graph.")
+    if is_matrix(demands) and demands.shape[0] == len(names) and list(names.values()) != list(range(len(names))):
+        cause = "row i of the array may be the node named i, or the ith node of the graph"
+        raise InputError(f"demands: {cause}; give a data frame with the nodes as its index and columns")
     taken = set(names.values())
 
     def name(node: Hashable) -> int | str | None:
@@ -102,7 +103,7 @@ def _set(rows: list[Attributes], edges: pa.Table, prefix: str) -> None:
             kept = "input_" + name
             while any(kept in data for data in rows):
                 kept = "input_" + kept
-            warn(f"{_ORIGIN}: the edges' own {name!r} is now {kept!r}; to_networkx(graph, prefix=...) leaves it alone.")
+            assume(f"{_ORIGIN}: the edges' own {name!r} is kept as {kept!r}; to_networkx(prefix=...) leaves it alone.")
             for data in holders:
                 data[kept] = data[name]
         for data, value in zip(rows, edges[column].to_pylist(), strict=True):

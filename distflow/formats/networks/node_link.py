@@ -19,7 +19,7 @@ def parse_node_link(text: str) -> Listing:
     links = document[names[0]] or document[names[-1]]
     if document[names[-1]] and document[names[-1]] != links:
         raise ValueError("both 'edges' and 'links' are there; keep one")
-    listing = Listing(directed=_is_directed(document))
+    listing = Listing(_is_directed(document), attributes=document.get("graph"))
     order = []
     for number, node in enumerate(_items(document.get("nodes", []), "nodes")):
         name = node.pop("id") if "id" in node else node.get("key", number)

@@ -10,7 +10,7 @@ import pyarrow as pa
 from distflow.formats.hints import Hints
 from distflow.formats.networks.records import Records, whole
 from distflow.formats.tables.headers import asked, standardize
-from distflow.formats.text.decoding import check_line_lengths, lines_of
+from distflow.formats.text.decoding import numbered_lines
 from distflow.model.errors import InputError
 from distflow.model.table import Table
 
@@ -30,12 +30,12 @@ _MEANINGS = {
 def parse_repetita_graph(text: str, file: Path, hints: Hints) -> dict[str, Table]:
     nodes, edges = _sections(text, file, ("NODES", "EDGES"), "name the .graph file, and give this one as --demands")
     for end in ("src", "dest"):
-        edges.refuse(edges.numbers(end) >= len(nodes), end, f"there is no node {{}}: they are 0 to {len(nodes) - 1}")
+        is_node = np.isin(edges.numbers(end), np.arange(len(nodes)))
+        edges.refuse(~is_node, end, f"there is no node {{}}: they are 0 to {len(nodes) - 1}")
     is_placed = nodes.numbers("x").any() or nodes.numbers("y").any()
-    data = (nodes.data if is_placed else nodes.data.select(["label"])).add_column(
-        0, "node", pa.array(np.arange(len(nodes)))
-    )
-    return {"edges": _standard("edges", edges, hints), "nodes": replace(nodes, data=data)}
+    data = nodes.data if is_placed else nodes.data.select(["label"])
+    nodes = replace(nodes, data=data.add_column(0, "node", pa.array(np.arange(len(nodes)))))
+    return {"edges": _standard("edges", edges, hints), "nodes": nodes}
 
 
 def parse_repetita_demands(text: str, file: Path, hints: Hints) -> Table:
@@ -50,20 +50,18 @@ def _standard(name: str, table: Table, hints: Hints) -> Table:
 
 def _sections(text: str, file: Path, wanted: tuple[str, ...], remedy: str) -> list[Table]:
     """Each has a title that may count its rows, a header, and rows whose labels may hold spaces."""
-    check_line_lengths(text, file)
     found: dict[str, Records] = {}
     counts: dict[str, int] = {}
     title, has_header = "", False
-    for number, line in enumerate(lines_of(text), 1):
+    for number, line in numbered_lines(text, file):
         words, place = line.split(), f"{file}, line {number}"
         if not words or words[0].startswith("#"):
             continue
         if words[0] in _FIELDS and len(words) <= 2:
             title, has_header = words[0], False
             if title not in wanted or title in found:
-                raise InputError(
-                    f"{place}: {title} " + ("comes twice" if title in found else f"is not expected; {remedy}")
-                )
+                cause = "comes twice" if title in found else f"is not expected; {remedy}"
+                raise InputError(f"{place}: {title} {cause}")
             found[title] = Records(file, _FIELDS[title], ("src", "dest"), ("label",))
             if len(words) == 2:
                 counts[title] = whole(words[1], place, "the count")
@@ -79,8 +77,4 @@ def _sections(text: str, file: Path, wanted: tuple[str, ...], remedy: str) -> li
             raise InputError(f"{file}: the section {title} is missing; is the file cut short?")
         if counts.get(title, len(found[title])) != len(found[title]):
             raise InputError(f"{file}: {title} announces {counts[title]:,} rows, but has {len(found[title]):,}")
-    tables = [found[title].table() for title in wanted]
-    for table in tables:
-        for end in {"src", "dest"} & {*table.data.column_names}:
-            table.refuse(table.numbers(end) < 0, end, "{} is negative, and so no node's position")
-    return tables
+    return [found[title].table() for title in wanted]

@@ -15,24 +15,23 @@ from distflow.formats.hints import Hints
 from distflow.formats.networks.records import Records, real, whole
 from distflow.formats.networks.tntp_header import FIELDS, is_header, link_fields
 from distflow.formats.tables.headers import asked, key, standardize
-from distflow.formats.text.decoding import check_line_lengths, lines_of
+from distflow.formats.text.decoding import numbered_lines
 from distflow.model.errors import InputError
 from distflow.model.flows.roads import FACTOR
-from distflow.model.notices import notify
+from distflow.model.notices import assume
 from distflow.model.table import Table
 from distflow.storage import limits
 
 _TAG = re.compile(r"\s*<([^<>]*)>(.*)")
-_TOTAL_TOLERANCE = 1e-3
+_ROUNDING = 1e-3
 """Stated totals were often added up before the trips were rounded."""
 
 
 class _Document:
     """A file's metadata, and the lines after it without comments."""
 
-    def __init__(self, text: str, file: Path) -> None:
-        check_line_lengths(text, file)
-        self._file, self._lines = file, enumerate(lines_of(text), 1)
+    def __init__(self, text: str, file: Path, hints: Hints) -> None:
+        self._lines = numbered_lines(text, file)
         self._tags: dict[str, tuple[str, str]] = {}
         self.comments: list[str] = []
         """The comment lines that have been passed so far."""
@@ -42,7 +41,8 @@ class _Document:
             elif tag := _TAG.match(line):
                 if key(tag[1]) == "endofmetadata":
                     return
-                self._tags[key(tag[1])] = (f"{file}, line {number}", "".join(re.split(r"[\s~;]", tag[2].strip())[:1]))
+                if not hints.ignores(tag[1]):
+                    self._tags[key(tag[1])] = f"{file}, line {number}", re.split(r"[\s~;]", tag[2].strip())[0]
         raise InputError(f"{file}: <END OF METADATA> is missing")
 
     def count(self, tag: str, limit: int, things: str) -> int | None:
@@ -67,31 +67,32 @@ class _Document:
 
 def parse_network(text: str, file: Path, hints: Hints) -> dict[str, Table]:
     """The cost is the free-flow time, unless the hints name another field."""
-    document = _Document(text, file)
+    document = _Document(text, file, hints)
     document.count("NUMBER OF NODES", limits.NODES, "nodes")
     document.count("NUMBER OF ZONES", limits.NODES, "zones")
     stated = document.count("NUMBER OF LINKS", limits.ROWS, "links")
     through = (document.count(f"FIRST {word} NODE", limits.NODES, "zones") for word in ("THRU", "THROUGH"))
     first_through = max(count or 1 for count in through)
     edges = _links(document, file)
-    if stated is not None and len(edges) != stated:
-        cause = f"{file}: <NUMBER OF LINKS> is {stated:,}, but there are {len(edges):,}"
-        if len(edges) < stated:
-            raise InputError(cause + "; is the file cut short?")
-        notify(cause + ".")
+    _check_total(file, "NUMBER OF LINKS", stated, len(edges), "there are")
 
     edges = _with_generalized_cost(_with_all_lanes(edges, hints), document, hints)
     chosen = {"cost": "free_flow_time"} if "free_flow_time" in edges else {}
     tables = {"edges": standardize("edges", edges, replace(hints, column={**chosen, **hints.column}))}
     if len(edges) > 1 and (tables["edges"].numbers("capacity", np.inf) == 1).all():
-        notify(
-            f"{file}: every capacity is 1. In TNTP that usually means that the real ones are folded into 'b', and "
-            "then an answer with 1 as each link's limit means nothing. In equilibrium it is no limit."
-        )
+        assume(f"{file}: every capacity is 1. If the real ones are folded into 'b', only an equilibrium has a meaning.")
     if first_through > 1:
         nodes = np.union1d(edges.data["tail"], edges.data["head"])
         tables["nodes"] = Table(pa.table({"node": nodes, "through": nodes >= first_through}), str(file))
     return tables
+
+
+def _check_total(file: Path, tag: str, stated: float | None, found: float, told: str, slack: float = 0.0) -> None:
+    if stated is not None and abs(found - stated) > slack * abs(stated):
+        cause = f"{file}: <{tag}> is {stated:,.10g}, but {told} {found:,.10g}"
+        if found < stated:
+            raise InputError(f'{cause}; if the file is not cut short, give --ignore "{tag}"')
+        assume(f"{cause}; all are read.")
 
 
 def _links(document: _Document, file: Path) -> Table:
@@ -138,22 +139,16 @@ def _words(line: str, width: int, needed: int, columns_by_tab: int) -> list[list
     return [[*words[:width]]]
 
 
-def _is_chosen(column: str, hints: Hints) -> bool:
-    return column in hints.column or f"edges.{column}" in hints.column
-
-
 def _with_all_lanes(links: Table, hints: Hints) -> Table:
-    """The format does not say whether a capacity is per lane, and its collection has both kinds."""
+    """In the format's delay function the capacity is the whole link's, but some files give it per lane."""
     if "lanes" not in links or links.data["lanes"].type != pa.float64():
         return links
     lanes = links.numbers("lanes", 1.0)
-    if (lanes != 1).any() and not _is_chosen("capacity", hints):
-        notify(
-            f"{links.origin}: the capacity is taken for the whole link, whatever its 'lanes'. If it is per lane, "
-            "give --column capacity=capacity_times_lanes."
-        )
+    if (lanes != 1).any() and "capacity" not in asked("edges", hints):
+        remedy = "if it is per lane, give --column capacity=capacity_times_lanes"
+        assume(f"{links.origin}: the capacity is the whole link's; {remedy}.")
     capacity = np.multiply(links.numbers("capacity", np.inf), lanes, out=np.zeros(len(links)), where=lanes != 0)
-    return replace(links, data=links.data.append_column("capacity_times_lanes", [capacity]))
+    return links.having(capacity_times_lanes=capacity)
 
 
 def _with_generalized_cost(links: Table, document: _Document, hints: Hints) -> Table:
@@ -161,21 +156,18 @@ def _with_generalized_cost(links: Table, document: _Document, hints: Hints) -> T
     terms = [factor * links.numbers(name, 0.0) for name, factor in factors.items() if factor and name in links]
     if not terms or "generalized_cost" in links:
         return links
-    if not _is_chosen("cost", hints):
-        notify(
-            f"{links.origin}: the cost is the free-flow time alone; --column cost=generalized_cost adds tolls and "
-            "lengths by the file's <TOLL FACTOR> and <DISTANCE FACTOR>. equilibrium and system-optimum add them anyway."
-        )
+    if "cost" not in asked("edges", hints):
+        cause = "only equilibrium and system-optimum apply <TOLL FACTOR> and <DISTANCE FACTOR>"
+        assume(f"{links.origin}: {cause}; for min-cost, give --column cost=generalized_cost.")
     if key(asked("edges", hints).get("cost", "")) != "generalizedcost":
         for name, factor in factors.items():
             links = links.noting(name, FACTOR, factor) if factor and name in links else links
-    cost = links.numbers("free_flow_time", 0.0) + sum(terms)
-    return replace(links, data=links.data.append_column("generalized_cost", [cost]))
+    return links.having(generalized_cost=links.numbers("free_flow_time", 0.0) + sum(terms))
 
 
-def parse_trips(text: str, file: Path) -> Table:
+def parse_trips(text: str, file: Path, hints: Hints) -> Table:
     """The pairs that have trips. The files list every pair, so zeros are left out."""
-    document = _Document(text, file)
+    document = _Document(text, file, hints)
     document.count("NUMBER OF ZONES", limits.NODES, "zones")
     source, sink, amount, lines = array("q"), array("q"), array("d"), array("q")
     origin = None
@@ -195,18 +187,15 @@ def parse_trips(text: str, file: Path) -> Table:
                 sink.append(whole(zone, place, "sink"))
                 amount.append(count)
                 lines.append(number)
-    stated, total = document.number("TOTAL OD FLOW"), sum(amount)
-    if stated is not None and abs(total - stated) > _TOTAL_TOLERANCE * abs(stated):
-        notify(f"{file}: <TOTAL OD FLOW> is {stated:,.10g}, but the trips add up to {total:,.10g}. Is it cut short?")
+    _check_total(file, "TOTAL OD FLOW", document.number("TOTAL OD FLOW"), sum(amount), "the trips add up to", _ROUNDING)
     data = pa.table({"source": np.array(source), "sink": np.array(sink), "demand": np.array(amount)})
     return Table(data, str(file), np.array(lines))
 
 
 def parse_nodes(text: str, file: Path) -> Table:
     """Lines of node, x and y, below a header if there is one."""
-    check_line_lengths(text, file)
     records = Records(file, ("node", "x", "y"), wholes=("node",))
-    for number, line in enumerate(lines_of(text), 1):
+    for number, line in numbered_lines(text, file):
         words = line.partition("~")[0].replace(";", " ").split()[:3]
         if words and (records or words[0].isdigit()):
             records.add(number, words)

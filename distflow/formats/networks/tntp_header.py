@@ -5,7 +5,7 @@ from pathlib import Path
 
 from distflow.formats.tables.headers import key
 from distflow.model.errors import InputError
-from distflow.model.notices import notify
+from distflow.model.notices import assume
 
 FIELDS = ("tail", "head", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type")
 
@@ -43,35 +43,26 @@ def link_fields(header: str | None, width: int, file: Path) -> list[str]:
     for at in (2, 4):
         is_usual = names[:at] == list(FIELDS[:at]) and FIELDS[at] not in names
         if is_usual and at < len(names) and names[at] not in _SPELLINGS:
-            notify(f"{file}: the field {names[at]!r} is taken for {FIELDS[at]!r}, whose place it has.")
+            assume(f"{file}: the field {names[at]!r} is taken for {FIELDS[at]!r}, whose place it has.")
             names[at] = FIELDS[at]
     if names == list(FIELDS[: len(names)]):
         return list(FIELDS)
-    if "\t" not in header and len(names) > width > 0:  # A name of several words would shift those after it.
-        unknown = next((at for at, name in enumerate(names) if name not in _SPELLINGS), len(names))
-        if unknown < width:
-            notify(f"{file}: the header has more words than a link, so from {names[unknown]!r} on it is not used.")
-            names[unknown:] = [f"field_{at + 1}" for at in range(unknown, width)]
+    unknown = next((at for at, name in enumerate(names) if name not in _SPELLINGS), width)
+    if "\t" not in header and unknown < width < len(names) and set(names[unknown:]) & set(FIELDS):
+        cause = f"the header has more words than a link, so the fields after {names[unknown]!r} cannot be placed"
+        raise InputError(f"{file}: {cause}; separate its names by tabs")
     if "capacity" not in names:
         raise InputError(f"{file}, column 'capacity': the header does not have it; found {', '.join(names)[:200]}")
-    for at, name in enumerate(names):
-        if name in names[:at]:
-            names[at] = f"{name}_{at + 1}"
-    return names
+    return [f"{name}_{at + 1}" if name in names[:at] else name for at, name in enumerate(names)]
 
 
 def _names(header: str) -> list[str]:
     plain = re.sub(r"\([^()]*\)|\[[^\[\]]*\]|[;,]", " ", header[:2000]).strip()
     cells = [cell.split() for cell in plain.split("\t") if key(cell)]
-    if len(cells) < 3:
-        names = _phrases(plain.split())
-    else:  # Some files set a few of their names apart by spaces alone.
-        parts = [_phrases(cell) for cell in cells]
-        names = [
-            name
-            for cell, part in zip(cells, parts, strict=True)
-            for name in (part if set(part) <= set(_SPELLINGS) else ["_".join(cell).lower()])
-        ]
+    names = []
+    for cell in cells if len(cells) > 2 else [plain.split()]:
+        part = _phrases(cell)  # Some files set a few of their names apart by spaces alone.
+        names += part if len(cells) < 3 or set(part) <= set(_SPELLINGS) else ["_".join(cell).lower()]
     return ["head" if name == "b" and at == 1 else name for at, name in enumerate(names)]
 
 

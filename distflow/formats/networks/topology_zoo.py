@@ -1,7 +1,6 @@
 """The Internet Topology Zoo's graphs, whose links have a speed, a label that may tell it, or neither."""
 
 import re
-from collections import Counter
 from pathlib import Path
 from statistics import median_low
 from typing import Any
@@ -10,11 +9,13 @@ from distflow.formats.hints import Hints
 from distflow.formats.networks.graphs import Attributes, Listing
 from distflow.formats.tables.headers import asked, candidates
 from distflow.model.errors import InputError
-from distflow.model.notices import notify
+from distflow.model.notices import assume
 
 _SPEED, _CREATOR = "LinkSpeedRaw", "Topology Zoo Toolset"
+_OR_MEDIAN, _OR_ZERO = "speed_or_median", "speed_or_zero"
 _NO_SPEED = 1e9
-"""For every link of a network that tells no speed at all."""
+"""Stands for the median in a network that tells no speed at all."""
+_PLANNED = re.compile(r"\b(plan|construct|future)", re.IGNORECASE)
 
 _NUMBER = r"\d{1,6}(?:\.\d{1,6})?"
 _RATE = re.compile(
@@ -29,37 +30,37 @@ _LINES = {"t1": 1.544e6, "ds1": 1.544e6, "e1": 2.048e6, "e3": 34.368e6, "t3": 44
 _ETHERNETS = {r"\b(gige|gbe|ge|gigabit ethernet)\b": 1e9, r"\bfast ethernet\b": 1e8}
 
 
-def needs_speeds(listing: Listing, text: str, hints: Hints) -> bool:
-    """Whether this is a graph of the Zoo in which neither the file nor the user names a capacity."""
+def read_as_zoo(listing: Listing, text: str, file: Path, hints: Hints) -> None:
+    """In a graph of the Zoo, closes planned links, and takes speeds for capacities unless others are named."""
     names = [*dict.fromkeys(str(name) for link in listing.links for name in link.data)]
-    is_zoo = bool(listing.links) and (_SPEED in names or _CREATOR in text[:20_000])
-    return is_zoo and "capacity" not in {*asked("edges", hints), *candidates("edges", names, hints)}
+    if not listing.links or (_SPEED not in names and _CREATOR not in text[:20_000]):
+        return
+    for data in (link.data for link in listing.links if not hints.ignores("LinkStatus")):
+        if _PLANNED.search(f"{data.get('LinkStatus', '')} {data.get('LinkLabel', '')}"):
+            data["closed"] = True
+            assume(f"{file}: links that are only planned are closed; --ignore LinkStatus counts them as built.")
+    column = asked("edges", hints).get("capacity")
+    if column in (_OR_MEDIAN, _OR_ZERO) or (column is None and "capacity" not in candidates("edges", names, hints)):
+        _give_speeds(listing, column, file)
 
 
-def give_speeds(listing: Listing, file: Path) -> None:
-    """Each link's capacity is its speed in bit/s. Links are full duplex, so an undirected one becomes two edges."""
-    found = [_speed(link.data, f"{file}, edge {link.tail!r} to {link.head!r}") for link in listing.links]
-    known = [speed for speed, _ in found if speed]
-    assumed, count = median_low(known) if known else _NO_SPEED, Counter(origin for _, origin in found)
-    links = [
-        link._replace(data={"capacity": speed or assumed, "capacity_from": origin, **link.data}, directed=True)
-        for link, (speed, origin) in zip(listing.links, found, strict=True)
-    ]
-    two_way = [link for link, given in zip(links, listing.links, strict=True) if not given.directed]
-    listing.directed, listing.links = True, links + [link._replace(tail=link.head, head=link.tail) for link in two_way]
-
-    told = f"{count[_SPEED]:,} of the {len(links):,} links state one"
-    told += f", and {count['LinkLabel']:,} have it in their label" * bool(count["LinkLabel"])
-    notify(f"{file}: the capacities are the links' speeds in bit/s{', in each direction' * bool(two_way)}: {told}.")
-    if count["assumed"]:
-        why = "the median of the others" if known else "as none is known"
-        notify(f"{file}: {assumed / 1e6:,g} Mbit/s is assumed for the {count['assumed']:,} without a speed, {why}.")
-    if planned := sum(bool(re.search("plan|construct|future", _status(link.data))) for link in links):
-        notify(f"{file}: links that are only planned count as built ({planned:,} of them).")
-
-
-def _status(data: Attributes) -> str:
-    return f"{data.get('LinkStatus', '')} {data.get('LinkLabel', '')}".lower()
+def _give_speeds(listing: Listing, column: str | None, file: Path) -> None:
+    """Links are full duplex, so an undirected one becomes two edges."""
+    places = [f"{file}, edge {link.tail!r} to {link.head!r}" for link in listing.links]
+    found = [_speed(link.data, place) for link, place in zip(listing.links, places, strict=True)]
+    filling = median_low([speed for speed, _ in found if speed] or [_NO_SPEED]) if column == _OR_MEDIAN else 0.0
+    lacking = []
+    for link, place, (speed, origin) in zip(listing.links, places, found, strict=True):
+        link.data.update({column or "capacity": speed or filling, "capacity_from": origin})
+        lacking += [place] * (not speed and not link.data.get("closed"))
+    if lacking and column is None:
+        cause = f"the link has no speed ({len(lacking):,} of {len(places):,} have none); give it a {_SPEED}"
+        raise InputError(f"{lacking[0]}: {cause}, or choose --column capacity={_OR_MEDIAN} or capacity={_OR_ZERO}")
+    back = [link._replace(tail=link.head, head=link.tail) for link in listing.links if not link.directed]
+    listing.directed, listing.links = True, [link._replace(directed=True) for link in listing.links + back]
+    assume(f"{file}: the capacities are the links' speeds in bit/s{', in each direction' * bool(back)}.")
+    if lacking:
+        assume(f"{file}: {filling / 1e6:,g} Mbit/s is assumed for the {len(lacking):,} without a speed.")
 
 
 def _speed(data: Attributes, place: str) -> tuple[float | None, str]:

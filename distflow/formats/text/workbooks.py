@@ -1,4 +1,4 @@
-"""Excel workbooks: a sheet a table. Calamine reads the cells, and a scan of the XML finds what it passes over."""
+"""Excel workbooks: a sheet a table. Calamine reads the cells, after a scan of the XML for what it does not tell."""
 
 import datetime
 import posixpath
@@ -6,23 +6,25 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
 
 import numpy as np
 import pyarrow as pa
+from python_calamine import CalamineError, CalamineWorkbook, CellError
 
 from distflow.formats.hints import Hints
 from distflow.formats.tables.headers import COLUMNS, candidates, key
 from distflow.formats.tables.meanings import bears_on_answer, standard_table
 from distflow.formats.tables.od_matrix import is_matrix
+from distflow.formats.text.decoding import check_unpacked
 from distflow.formats.text.delimited import HEADER_WITHIN, Header, find_header, tidied
 from distflow.model.errors import InputError
 from distflow.model.model import TABLES
-from distflow.model.notices import notify
+from distflow.model.notices import assume, pass_over
 from distflow.model.table import Table
 from distflow.storage import limits
 
@@ -36,23 +38,9 @@ _SHEETS = {name: key(name) for name in TABLES} | {
     "supplies": "supplies supply",
 }
 _UNCALCULATED = "the formula has no saved value; open the workbook in a spreadsheet program and save it again"
-
-
-@dataclass
-class _Scan:
-    """What a sheet holds besides values."""
-
-    errors: dict[Cell, str] = field(default_factory=dict)
-    unsaved: list[Cell] = field(default_factory=list)
-    zeros: list[Cell] = field(default_factory=list)
-    """Formulas whose saved value is 0, which is what XlsxWriter saves for all."""
-    is_calculated: bool = False
-    merged: list[tuple[Cell, Cell]] = field(default_factory=list)
-    hidden: list[int] = field(default_factory=list)
-    characters: int = 0
-    """Of shared text, which is stored once and unpacked for each cell that has it."""
-    height: int = 0
-    width: int = 0
+_DAMAGE = (zipfile.BadZipFile, zlib.error, expat.ExpatError, CalamineError, EOFError, LookupError, RuntimeError)
+_SPARE_CELLS, _SPARE_RATIO = 1_000_000, 10
+"""Calamine fills a sheet's whole rectangle. Past so many cells, it may be only so many times what is in use."""
 
 
 @dataclass(frozen=True)
@@ -77,47 +65,58 @@ def read_workbook(file: Path, hints: Hints, replaced: Collection[str] = ()) -> d
             is_needed = name == "edges" or not ({"demands", "supplies"} & {*titles, *replaced})
             if name not in titles and is_needed and (title := book.fitting(name, titles.values())) is not None:
                 titles[name] = title
-        if unread := [title for title in book.shown if title not in titles.values()]:
-            notify(f"{file}: not read, as no table has the name: {', '.join(map(repr, unread[:10]))}.")
-        return {name: _table(name, book.sheet(title), hints) for name, title in titles.items() if name not in replaced}
+        titles = {name: title for name, title in titles.items() if name not in replaced}
+        for title in book.paths:
+            if title not in titles.values():
+                pass_over(book.origin(title))
+        return {name: _table(name, book.sheet(title), hints) for name, title in titles.items()}
 
 
 def read_sheet(name: str, file: Path, hints: Hints) -> Table:
     """The one table `name`."""
     with _opened(file, hints) as book:
-        title = book.named(name) or book.fitting(name, (), required=True)
-        return _table(name, book.sheet(str(title)), hints)
+        title = str(book.named(name) or book.fitting(name, (), required=True))
+        return _table(name, book.sheet(title), hints)
+
+
+def unread_sheets(file: Path, hints: Hints, tables: Collection[Table]) -> Iterator[tuple[str, Table]]:
+    """The title and text of each sheet on show that is not ignored, has no table's name, and gave none of `tables`."""
+    with _opened(file, hints) as book:
+        for title in book.shown:
+            if book.origin(title) not in {table.origin for table in tables} and not _table_named(title):
+                with suppress(InputError):  # Notes need no header.
+                    yield title, _below(_header("edges", book.sheet(title), hints), book.sheet(title))
 
 
 class _Book:
     def __init__(self, archive: zipfile.ZipFile, file: Path, hints: Hints) -> None:
         self._archive, self._file, self._hints = archive, file, hints
         self._sheets: dict[str, _Sheet] = {}
-        self._reader: Any = None
         size = sum(entry.file_size for entry in archive.infolist())
-        limits.check(str(file), size, limits.WORKBOOK_BYTES, "unpacked bytes")
-        if size > max(limits.GZIP_GRACE_BYTES, limits.GZIP_RATIO * file.stat().st_size):
-            raise InputError(f"{file}: it unpacks to more than the limit of {limits.GZIP_RATIO} times its size")
+        check_unpacked(file, size, file.stat().st_size, limits.WORKBOOK_BYTES)
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError(f"{file}: this is no .xlsx workbook; save a workbook as .xlsx, and unpack an archive")
         if archive.testzip() is not None:  # This also holds each entry to the size that it states.
             raise zipfile.BadZipFile("a checksum is wrong")
         links = {link.get("Id"): link for link in self._elements("xl/_rels/workbook.xml.rels", "Relationship")}
-        self._paths, self.shown = {}, []
+        self.paths, self.shown = {}, []
         for sheet in self._elements("xl/workbook.xml", "sheet"):
-            if links[sheet["id"]]["Type"].endswith("/worksheet"):
-                self._paths[sheet["name"]] = posixpath.join("/xl", links[sheet["id"]]["Target"])[1:]
-                self.shown += [sheet["name"]] * (sheet.get("state", "visible") == "visible")
+            title, link = sheet["name"], links[sheet["id"]]
+            if link["Type"].endswith("/worksheet"):
+                self.paths[title] = posixpath.join("/xl", link["Target"])[1:]
+                self.shown += [title] * (sheet.get("state", "visible") == "visible" and not hints.ignores(title))
         self._lengths = self._shared_lengths()
         settings = self._elements("xl/workbook.xml", "calcPr")
         self._awaits_calculation = any(one.get("fullCalcOnLoad") in ("1", "true") for one in settings)
+        with file.open("rb") as handle:
+            self._reader = CalamineWorkbook.from_filelike(handle)
+
+    def origin(self, title: str) -> str:
+        return f"{self._file}, sheet {title!r}"
 
     def named(self, name: str) -> str | None:
-        for word in _SHEETS[name].split():
-            titles = [title for title in self._paths if re.sub(r"[\W_]", "", title.casefold()) == word]
-            if titles and self.sheet(titles[0]).rows:
-                return titles[0]
-        return None
+        titles = [title for title in self.paths if _table_named(title) == name and not self._hints.ignores(title)]
+        return self._only(name, [title for title in titles if self.sheet(title).rows], "the name")
 
     def fitting(self, name: str, taken: Collection[str], *, required: bool = False) -> str | None:
         """The one sheet on show that has the table's columns."""
@@ -125,34 +124,32 @@ class _Book:
         required = required or name == "edges"
         if len(titles) > 1 or not required:
             titles = [title for title in titles if _fits(name, self.sheet(title), self._hints)]
-        if len(titles) > 1 or (required and not titles):
-            found = ", ".join(map(repr, (titles or self.shown)[:10]))
-            cause = f"{'each' if titles else 'none'} of the sheets {found} has the columns of the {name}"
+        if required and not titles:
+            cause = f"none of the sheets {', '.join(map(repr, self.shown[:10]))} has the columns of the {name}"
             raise InputError(f"{self._file}: {cause}; give the right sheet the name {name!r}")
+        return self._only(name, titles, "the columns")
+
+    def _only(self, name: str, titles: list[str], sign: str) -> str | None:
+        if len(titles) > 1:
+            cause = f"each of the sheets {', '.join(map(repr, titles[:10]))} has {sign} of the {name}"
+            raise InputError(f"{self._file}: {cause}; leave out all but one with --ignore SHEET")
         return titles[0] if titles else None
 
     def sheet(self, title: str) -> _Sheet:
         if title not in self._sheets:
-            origin = f"{self._file}, sheet {title!r}"
-            scan = self._scan(self._paths[title])
-            limits.check(origin, scan.height * scan.width, limits.SHEET_CELLS, "cells")
-            limits.check(origin, scan.characters, limits.WORKBOOK_BYTES, "characters of text")
-            if self._awaits_calculation and not scan.is_calculated:
-                scan.unsaved += scan.zeros
-            self._sheets[title] = _sheet(origin, self._values(title) if scan.height else [], scan, self._hints)
+            origin, scan = self.origin(title), _Scan(self._lengths)
+            self._parse(self.paths[title], scan.start, EndElementHandler=scan.end, CharacterDataHandler=scan.text)
+            shape = scan.shape(origin)
+            sheet = self._reader.get_sheet_by_name(title, load_merged_cells=True)
+            cells = sheet.to_python(skip_empty_area=False, preserve_errors=True, empty_as_none=True)
+            values = np.full(shape, None)
+            if cells:
+                values[: len(cells), : len(cells[0])] = cells
+            # XlsxWriter saves 0 for every formula, and asks for them to be calculated.
+            is_blank = self._awaits_calculation and not any(values[cell] for cell in scan.formulas)
+            unsaved = [cell for cell in scan.formulas if values[cell] is None or (is_blank and values[cell] == 0)]
+            self._sheets[title] = _sheet(origin, values, unsaved, sheet.merged_cell_ranges, scan.hidden, self._hints)
         return self._sheets[title]
-
-    def _values(self, title: str) -> list[list[Any]]:
-        from python_calamine import CalamineError, CalamineWorkbook
-
-        try:
-            if self._reader is None:
-                with self._file.open("rb") as handle:
-                    self._reader = CalamineWorkbook.from_filelike(handle)
-            sheet = self._reader.get_sheet_by_name(title, load_merged_cells=False)
-            return list(sheet.to_python(skip_empty_area=False))
-        except CalamineError as error:
-            raise ValueError(str(error)) from None
 
     def _parse(self, path: str, start: Callable[[str, dict[str, str]], None], **handlers: Any) -> None:
         def refuse_entities(*_: object) -> None:
@@ -190,56 +187,48 @@ class _Book:
                 self._parse(path, start, CharacterDataHandler=text)
         return lengths[1:]
 
-    def _scan(self, path: str) -> _Scan:
-        scanner = _Scanner(self._lengths)
-        self._parse(path, scanner.start, EndElementHandler=scanner.end, CharacterDataHandler=scanner.text)
-        return scanner.scan
 
+class _Scan:
+    """A sheet's size, which must be known before calamine loads it, and its formulas and hidden rows."""
 
-class _Scanner:
     def __init__(self, lengths: list[int]) -> None:
-        self.scan, self._lengths = _Scan(), lengths
+        self.formulas: list[Cell] = []
+        self.hidden: list[int] = []
+        self._rows, self._columns = set[int](), set[int]()
+        self._lengths, self._characters = lengths, 0
         self._row = self._column = -1
-        self._kind, self._value, self._inside = "", "", ""
-        self._is_formula = self._has_value = False
+        self._is_shared, self._text = False, ""
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
-        self._inside = tag = _local(tag)
-        if tag == "c":
-            at = attributes.get("r")
-            self._row, self._column = _cell(at) if at else (self._row, self._column + 1)
-            self._kind, self._value, self._is_formula, self._has_value = attributes.get("t", ""), "", False, False
-        elif tag in ("v", "is"):
-            self._has_value = True
-        elif tag == "f":
-            self._is_formula = True
-        elif tag == "row":
+        tag, self._text = _local(tag), ""
+        if tag == "row":
             self._row, self._column = int(attributes.get("r", self._row + 2)) - 1, -1
-            self.scan.hidden += [self._row] * (attributes.get("hidden") in ("1", "true"))
-        elif tag == "mergeCell":
-            first, _, last = attributes["ref"].partition(":")
-            self.scan.merged.append((_cell(first), _cell(last or first)))
+            self.hidden += [self._row] * (attributes.get("hidden") in ("1", "true"))
+        elif tag == "c":
+            at, self._is_shared = attributes.get("r"), attributes.get("t") == "s"
+            self._row, self._column = _cell(at) if at else (self._row, self._column + 1)
+        elif tag in ("v", "is", "f") and self._column >= 0:
+            self._rows.add(self._row)
+            self._columns.add(self._column)
+            self.formulas += [(self._row, self._column)] * (tag == "f")
 
     def text(self, text: str) -> None:
-        if self._inside == "v":
-            self._value += text
+        self._text += text
 
     def end(self, tag: str) -> None:
-        self._inside = ""
-        if _local(tag) != "c" or not (self._has_value or self._is_formula):
-            return
-        scan, cell = self.scan, (self._row, self._column)
-        scan.height, scan.width = max(scan.height, cell[0] + 1), max(scan.width, cell[1] + 1)
-        if self._kind == "s" and self._value:
-            scan.characters += self._lengths[int(self._value)]
-        elif self._kind == "e" and self._value:
-            scan.errors[cell] = self._value
-        elif self._is_formula and not (self._value or (self._has_value and self._kind in ("str", "inlineStr"))):
-            scan.unsaved.append(cell)
-        elif self._is_formula and self._value == "0":
-            scan.zeros.append(cell)
-        elif self._is_formula:
-            scan.is_calculated = True
+        if self._is_shared and self._text and _local(tag) == "v":  # Shared text is unpacked for each cell that has it.
+            self._characters += self._lengths[int(self._text)]
+        elif _local(tag) == "sheetData":  # Rules for formats and validation come next, with formulas of their own.
+            self._column = -1
+
+    def shape(self, origin: str) -> tuple[int, int]:
+        height, width = max(self._rows, default=-1) + 1, max(self._columns, default=-1) + 1
+        if height * width > max(_SPARE_CELLS, _SPARE_RATIO * len(self._rows) * len(self._columns)):
+            cause = f"stray cells stretch it to row {height:,} and column {width:,}"
+            raise InputError(f"{origin}: {cause}; delete them, or leave the sheet out with --ignore SHEET")
+        limits.check(origin, height * width, limits.SHEET_CELLS, "cells")
+        limits.check(origin, self._characters, limits.WORKBOOK_BYTES, "characters of text")
+        return height, width
 
 
 @contextmanager
@@ -252,10 +241,14 @@ def _opened(file: Path, hints: Hints) -> Iterator[_Book]:
                 yield _Book(archive, file, hints)
     except InputError:
         raise
-    except (zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, LookupError, RuntimeError, ValueError) as error:
+    except (*_DAMAGE, ValueError) as error:
         raise InputError(f"{file}: not a readable workbook: {error}") from None
     except OSError as error:
         raise InputError(f"{file}: {error.strerror or error}") from None
+
+
+def _table_named(title: str) -> str | None:
+    return next((name for name, words in _SHEETS.items() if re.sub(r"[\W_]", "", title.lower()) in words.split()), None)
 
 
 def _local(tag: str) -> str:
@@ -269,29 +262,30 @@ def _cell(reference: str) -> Cell:
     return int(reference[len(letters) :]) - 1, column - 1
 
 
-def _sheet(origin: str, values: list[list[Any]], scan: _Scan, hints: Hints) -> _Sheet:
+def _sheet(
+    origin: str, values: Any, unsaved: list[Cell], merged: list[tuple[Cell, Cell]], hidden: list[int], hints: Hints
+) -> _Sheet:
     """Numbers become text, so that a sheet is read just as the CSV saved from it would be."""
     doubtful = re.compile(r"[^a-zA-Z]*\d[.,]\d[^a-zA-Z]*").fullmatch
-    has_marks = any(type(value) is str and doubtful(value) for row in values for value in row)
-    decimal = hints.decimal if has_marks else "point"
-    faults = dict.fromkeys(scan.unsaved, _UNCALCULATED)
-    faults |= {cell: f"the cell holds the error {error}" for cell, error in scan.errors.items()}
-    rows = [[""] * scan.width for _ in range(scan.height)]
-    for at, (row, cells) in enumerate(zip(rows, values, strict=False)):
-        for column, value in enumerate(cells[: scan.width]):
-            if type(value) is float:
-                text = str(int(value)) if value.is_integer() and abs(value) < 2**53 else repr(value)
-                row[column] = text.replace(".", ",") if decimal == "comma" else text
-            else:
-                row[column] = str(value).strip()
-                if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
-                    faults[at, column] = f"{value} is a date or a time; format the cell as a number or as text"
-    for (at, column), text in (dict.fromkeys(scan.unsaved, "#N/A") | scan.errors).items():
-        rows[at][column] = text
+    decimal = hints.decimal if any(type(value) is str and doubtful(value) for value in values.flat) else "point"
+    faults, (height, width) = dict.fromkeys(unsaved, _UNCALCULATED), values.shape
+    rows = [[""] * width for _ in range(height)]
+    for (at, column), value in np.ndenumerate(values):
+        if (at, column) in faults:
+            value = "#N/A"
+        elif type(value) is float:
+            value = str(int(value)) if value.is_integer() and abs(value) < 2**53 else repr(value)
+            value = value.replace(".", ",") if decimal == "comma" else value
+        elif isinstance(value, CellError):
+            value = value.value
+            faults[at, column] = f"the cell holds the error {value}"
+        elif isinstance(value, datetime.date | datetime.time | datetime.timedelta):
+            faults[at, column] = f"{value} is a date or a time; format the cell as a number or as text"
+        rows[at][column] = "" if value is None else str(value).strip()
 
     filled, area = set(), 0
-    for (top, left), (bottom, right) in scan.merged:
-        heights, widths = range(top, min(bottom + 1, scan.height)), range(left, min(right + 1, scan.width))
+    for (top, left), (bottom, right) in merged:
+        heights, widths = range(top, min(bottom + 1, height)), range(left, min(right + 1, width))
         limits.check(origin, area := area + len(heights) * len(widths), limits.SHEET_CELLS, "merged cells")
         for at, column in ((at, column) for at in heights for column in widths if rows[top][left]):
             if column == left and at > top:
@@ -299,7 +293,7 @@ def _sheet(origin: str, values: list[list[Any]], scan: _Scan, hints: Hints) -> _
                 filled.add((at, column))
             if (at, column) != (top, left):
                 faults[at, column] = "the cell is merged with another; unmerge them, and give each its value"
-    return _Sheet(origin, rows if any(map(any, rows)) else [], faults, filled, scan.hidden, decimal)
+    return _Sheet(origin, rows if any(map(any, rows)) else [], faults, filled, hidden, decimal)
 
 
 def _header(name: str, sheet: _Sheet, hints: Hints) -> Header:
@@ -347,7 +341,8 @@ def _table(name: str, sheet: _Sheet, hints: Hints) -> Table:
         if at in row_of and column in kinds and not (kinds[column] == "id" and (at, column) in sheet.filled):
             table.fail(row_of[at], header.cells[column], cause)
     for column in sorted({column for (at, column), cause in sheet.faults.items() if cause == _UNCALCULATED}):
-        notify(f"{sheet.origin}, column {header.cells[column]!r}: formulas without a saved value are read as #N/A.")
-    if hidden := sum(at in row_of for at in sheet.hidden):
-        notify(f"{sheet.origin}: hidden rows are read like the others ({hidden:,} of {len(table):,}).")
+        assume(f"{sheet.origin}, column {header.cells[column]!r}: formulas without a saved value are read as #N/A.")
+    if (hidden := [row_of[at] for at in sheet.hidden if at in row_of]) and not hints.ignores("hiding"):
+        cause = f"the row is hidden or filtered out ({len(hidden):,} are), and may or may not be meant"
+        table.fail(hidden[0], None, f"{cause}; delete such rows, or read them like the others with --ignore hiding")
     return standard_table(name, table, replace(hints, decimal=sheet.decimal), point_is_usual=True)

@@ -27,21 +27,32 @@ def test_the_speed_in_a_label(label, megabits):
 
 
 @pytest.mark.parametrize("form", ["gml", "graphml"])
-def test_each_link_has_its_speed_in_each_direction(form, tmp_path, notices):
+def test_each_link_has_its_speed_in_each_direction(form, tmp_path):
     nx.write_graphml(nx.read_gml(ZOO), tmp_path / "zoo.graphml")
     edges = distflow.read(ZOO if form == "gml" else tmp_path / "zoo.graphml").tables["edges"].to_pydict()
     assert edges["capacity"] == pytest.approx([1e10, 1e9, 2488.32e6, 2488.32e6] * 2)
-    assert edges["capacity_from"] == ["LinkSpeedRaw", "LinkSpeedRaw", "LinkLabel", "assumed"] * 2
+    assert edges["capacity_from"] == ["LinkSpeedRaw", "LinkSpeedRaw", "LinkLabel", "LinkLabel"] * 2
     assert (edges["tail"][4:], "undirected" in edges) == (edges["head"][:4], False)
-    assert "2,488.32 Mbit/s is assumed for the 1 without a speed, the median" in notices()
 
 
-def test_a_network_with_no_speed_at_all(tmp_path, notices):
-    links = 'edge [ source 0 target 1 id "e0" ] edge [ source 0 target 1 LinkStatus "Planned" ]'
-    (tmp_path / "zoo.gml").write_text(f'graph [ Creator "Topology Zoo Toolset" node [ id 0 ] node [ id 1 ] {links} ]')
-    assert distflow.read(tmp_path / "zoo.gml").tables["edges"]["capacity"].to_pylist() == [1e9] * 4
-    assert "as none is known" in notices()
-    assert "only planned count as built (1 of them)" in notices()
+def test_a_link_without_a_speed_needs_a_choice(save):
+    file = save("zoo.gml", ZOO.read_text().replace("OC-48", "Dark fibre"))
+    with pytest.raises(distflow.InputError, match=r"edge 2 to 3: the link has no speed.*capacity=speed_or_median"):
+        distflow.read(file)
+    for choice, speed in (("speed_or_median", 2488.32e6), ("speed_or_zero", 0)):
+        edges = distflow.read(file, column={"capacity": choice}).tables["edges"].to_pydict()
+        assert (edges["capacity"][3], edges["capacity_from"][3]) == (pytest.approx(speed), "assumed")
+
+
+def test_planned_links_are_closed(save):
+    links = 'edge [ source 0 target 1 LinkSpeedRaw 5 ] edge [ source 0 target 1 LinkSpeedRaw 7 LinkStatus "Planned" ]'
+    file = save("zoo.gml", f"graph [ node [ id 0 ] node [ id 1 ] {links} ]")
+    for options, capacity in (
+        ({}, [5, 0, 5, 0]),
+        ({"column": {"capacity": "LinkSpeedRaw"}}, [5, 0]),
+        ({"ignore": ["LinkStatus"]}, [5, 7, 5, 7]),
+    ):
+        assert distflow.read(file, **options).tables["edges"]["capacity"].to_pylist() == capacity
 
 
 def test_a_capacity_that_the_user_names_is_taken_as_it_is():

@@ -132,14 +132,16 @@ def test_nodes_by_an_attribute(attribute, save):
     assert arcs(parsed(file, save("d.csv", "source,sink,demand\nn1,n0,1\n")))[0][:2] == ("n1", "n0")
 
 
-def test_yed_labels_and_arrows(save, caplog):
+def test_yed_labels_and_arrows(save):
     keys = '<key id="n" for="node" yfiles.type="nodegraphics"/><key id="e" for="edge" yfiles.type="edgegraphics"/>'
     node = '<data key="n"><y:ShapeNode><y:Geometry x="1" y="2"/><y:NodeLabel>P</y:NodeLabel></y:ShapeNode></data>'
     edge = '<y:PolyLineEdge><y:Arrows source="none" target="none"/><y:EdgeLabel>8</y:EdgeLabel></y:PolyLineEdge>'
     text = graphml(f'<node id="n0">{node}</node><edge source="n0" target="n1"><data key="e">{edge}</data></edge>', keys)
     file = save("g.graphml", text.replace("<graphml", '<graphml xmlns:y="http://www.yworks.com/xml/graphml"'))
-    assert arcs(parsed(file, column={"node": "label", "edges.capacity": "label"})) == [("P", "n1", 8, False)]
-    assert "not drawn as one arrow" in caplog.text
+    with pytest.raises(InputError, match=r"not drawn as one arrow.*--ignore arrows"):
+        parsed(file)
+    column = {"node": "label", "edges.capacity": "label"}
+    assert arcs(parsed(file, column=column, ignore=["arrows"])) == [("P", "n1", 8, False)]
 
 
 @pytest.mark.parametrize(
@@ -166,3 +168,33 @@ def test_an_osmnx_street_is_not_doubled(save):
 def test_a_named_attribute_of_nodes_gives_supplies(save):
     text = "graph [ directed 1 node [ id 0 need -2 ] node [ id 1 need 2 ] edge [ source 0 target 1 ] ]"
     assert rows(parsed(save("g.gml", text), column={"demand": "need"}), "supplies", "supply") == [(2,), (-2,)]
+
+
+def test_demands_among_the_graphs_attributes(save):
+    graph = {"demands": {"0": {"1": 10.0, "2": 4}, "1": {"2": 6}}}
+    nodes = [{"id": at, "name": name} for at, name in enumerate("PQR")]
+    edges = [{"source": 0, "target": 1}, {"source": 1, "target": 2}]
+    file = save("g.json", json.dumps({"graph": graph, "nodes": nodes, "edges": edges}))
+    columns = "demands", "source", "sink", "demand"
+    assert rows(parsed(file), *columns) == [(0, 1, 10), (0, 2, 4), (1, 2, 6)]
+    assert rows(parsed(file, column={"node": "name"}), *columns)[0] == ("P", "Q", 10)
+    assert rows(parsed(file, save("d.csv", "source,sink,demand\n2,0,1\n")), *columns) == [(2, 0, 1)]
+
+
+@pytest.mark.parametrize(
+    ("directed", "name", "value"), [(0, "oneway", 1), (1, "oneway", 0), (1, "two_way", 1), (1, "dir", -1)]
+)
+def test_an_attribute_that_contradicts_the_direction_is_refused(directed, name, value, save):
+    edge = f"edge [ source 0 target 1 capacity 2 {name} {value} ]"
+    file = save("g.gml", f"graph [ directed {directed} node [ id 0 ] node [ id 1 ] {edge} ]")
+    with pytest.raises(InputError, match=f"--ignore {name}$"):
+        parsed(file)
+    assert arcs(parsed(file, ignore=[name])) == [(0, 1, 2, not directed)]
+
+
+def test_a_signed_demand_beside_a_supply_needs_a_choice(save):
+    nodes = "node [ id 0 demand -2 supply 1 ] node [ id 1 demand 2 supply -1 ]"
+    file = save("g.gml", f"graph [ {nodes} edge [ source 0 target 1 ] ]")
+    with pytest.raises(InputError, match="--column demand=demand or --column supply=supply"):
+        parsed(file)
+    assert rows(parsed(file, column={"supply": "supply"}), "supplies", "supply") == [(1,), (-1,)]

@@ -41,11 +41,31 @@ def test_tntp_as_it_is_found(save):
     assert rows(parsed(net, column={"cost": "length"}), "edges", "cost") == [(4,), (6,), (8,)]
 
 
-def test_trips_that_miss_their_total_are_announced(save, caplog):
+def test_trips_short_of_their_total_are_refused(save):
     trips = save("t.tntp", "<TOTAL OD FLOW> 10\n<END OF METADATA>\nOrigin 1\n2 : 4;\n")
-    with caplog.at_level(logging.INFO, "distflow"):
-        parsed(save("n.tntp", samples.tntp_network([(1, 2, 3, 4)])), trips)
-    assert "is 10, but the trips add up to 4" in caplog.text
+    network = save("n.tntp", samples.tntp_network([(1, 2, 3, 4)]))
+    with pytest.raises(InputError, match=r'is 10, but the trips add up to 4.*--ignore "TOTAL OD FLOW"'):
+        parsed(network, trips)
+    assert demand_rows(parsed(network, trips, ignore=["TOTAL OD FLOW"])) == [(1, 2, 4)]
+
+
+@pytest.mark.parametrize("names", ["C_Net C_Trips C_Nodes", "C_network_2016_01 C_trips_2016_01 C_nodes_2016_01"])
+def test_a_tntp_folder_under_the_collections_names_and_with_hidden_files(names, save, tmp_path):
+    texts = samples.tntp_network([(1, 2, 3, 4)]), samples.tntp_trips([(1, 2, 5)]), "Node X Y\n1 7 8\n2 9 9\n"
+    for name, text in zip(names.split(), texts, strict=True):
+        save(f"{name}.tntp", text), save(f"._{name}.tntp", "x")
+    instance = parsed(tmp_path)
+    assert (demand_rows(instance), rows(instance, "nodes", "x")) == ([(1, 2, 5)], [(7,), (9,)])
+
+
+def test_a_tntp_header_that_cannot_be_lined_up_is_refused(save):
+    with pytest.raises(InputError, match="after 'road' cannot be placed"):
+        parsed(save("n.tntp", tntp(" from to capacity length fftt road class b power", "1 2 9 1 4 7 1 2")))
+
+
+def test_a_second_supply_of_a_dimacs_node_is_refused(save):
+    with pytest.raises(InputError, match=r"line 3.*node 1 has a second 'n' line"):
+        parsed(save("a.min", "p min 2 1\nn 1 2\nn 1 -2\na 1 2 0 1 1\n"))
 
 
 @pytest.mark.parametrize("seed", range(12))

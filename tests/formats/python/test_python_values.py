@@ -200,8 +200,7 @@ def test_nodes_go_by_the_index_or_the_name_that_the_edges_use(name, index):
     assert rows(instance, "nodes", "node", "through") == [("b", False)]
 
 
-def test_an_array_beside_nodes_in_another_order_is_announced(caplog):
-    from_networkx(nx.path_graph(2), np.ones((2, 2)))
-    assert "row i" not in caplog.text
-    from_networkx(nx.Graph([(1, 0)]), np.ones((2, 2)))
-    assert "row i" in caplog.text
+def test_an_array_beside_nodes_in_another_order_is_refused():
+    assert len(from_networkx(nx.path_graph(2), np.ones((2, 2))).tables["demands"]) == 4
+    with pytest.raises(InputError, match="row i of the array"):
+        from_networkx(nx.Graph([(1, 0)]), np.ones((2, 2)))

@@ -1,7 +1,6 @@
 """A table as people really save it reads the same as a clean one."""
 
 import gzip
-import logging
 import math
 
 import numpy as np
@@ -25,7 +24,7 @@ SPELLINGS = [
     lambda value: f"{value:,}".translate(str.maketrans(",.", ".,")),
     lambda value: f"{value:,} €".translate(str.maketrans(",.", "\u00a0,")),
 ]
-ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-32"]
 
 
 def as_saved(rng, headers, body):
@@ -80,14 +79,6 @@ def test_an_ambiguous_number_names_the_flag_that_settles_it(text, point, comma, 
 )  # fmt: skip
 def test_other_cells_settle_the_decimal_mark(cells, expected, save):
     assert edge_rows(distflow.read(save("e.csv", f"tail;head;capacity;cost\na;b;{cells}\n")))[0][2:] == expected
-
-
-def test_a_code_page_is_announced_and_can_be_named(save, caplog):
-    file = save("e.csv", "tail,head,capacity\nŁódź,b,1\n".encode("cp1250"))
-    with caplog.at_level(logging.INFO, "distflow"):
-        distflow.read(file)
-    assert "line 2" in caplog.text and "--encoding" in caplog.text
-    assert rows(distflow.read(file, encoding="cp1250"), "edges", "tail") == [("Łódź",)]
 
 
 def test_headers_can_be_mapped_and_other_columns_are_carried_unchanged(save):

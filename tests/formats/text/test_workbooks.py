@@ -8,6 +8,9 @@ import openpyxl
 import pytest
 
 import distflow
+from distflow.formats.hints import Hints
+from distflow.formats.text.workbooks import read_workbook, unread_sheets
+from distflow.model.notices import accounting
 from tests.support.samples import NAMES, arcs, demand_rows, edge_rows, network, pairs, parsed
 
 HEADER, DEMANDS = ["From", "To", "Capacity", "Cost"], [["Origin", "Destination", "Trips"], ["a", "b", 2]]
@@ -94,14 +97,15 @@ def test_formulas_count_by_their_saved_values(book):
         distflow.read(rewritten(book(sheets), b"</f><v />", b"</f><v>0</v>"))
 
 
-def test_merged_and_hidden_rows(book, notices):
+def test_merged_and_hidden_rows(book):
     def change(sheet):
         sheet.merge_cells("A2:A3")
         sheet.row_dimensions[3].hidden = True
 
     sheets = {"edges": [*EDGES, [None, "c", 7, 2]]}
-    assert arcs(distflow.read(book(sheets, change))) == [("a", "b", 5, 1.125), ("a", "c", 7, 2)]
-    assert "hidden rows" in notices()
+    assert arcs(distflow.read(book(sheets, change), ignore=["hiding"])) == [("a", "b", 5, 1.125), ("a", "c", 7, 2)]
+    with pytest.raises(distflow.InputError, match=r"line 3.*hidden.*--ignore hiding"):
+        distflow.read(book(sheets, change))
     with pytest.raises(distflow.InputError, match="column 'Capacity': the cell is merged"):
         distflow.read(book({"edges": [*EDGES, ["a", "c", 7, 2]]}, lambda sheet: sheet.merge_cells("C2:C3")))
 
@@ -115,11 +119,25 @@ def test_numbers_kept_as_text_beside_real_ones(book):
 def test_two_sheets_that_fit_are_not_chosen_between(book):
     with pytest.raises(distflow.InputError, match="each of the sheets '2030', '2040'"):
         distflow.read(book({"2030": EDGES, "2040": EDGES}))
+    with pytest.raises(distflow.InputError, match="each of the sheets 'edges', 'Links'"):
+        distflow.read(book({"edges": EDGES, "Links": EDGES}))
+    file = book({"edges": EDGES, "2040": [HEADER, ["a", "b", 9, 1]]})
+    assert arcs(distflow.read(file, ignore=["Edges"])) == [("a", "b", 9, 1)]
+
+
+def test_unread_sheets_are_listed_and_handed_back(book):
+    others = {"Depots": [["Site", "Limit"], ["a", 4]], "Notes": [[]] * 60 + [["Late"]], "Old": EDGES}
+    file, hints = book({"edges": EDGES, "demands": DEMANDS, **others}), Hints(ignore=["old"])
+    with accounting() as account:
+        tables = read_workbook(file, hints)
+    assert {f"{file}, sheet {title!r}" for title in others} <= set(account.not_read)
+    unread = {title: table.data.to_pydict() for title, table in unread_sheets(file, hints, tables.values())}
+    assert unread == {"Depots": {"Site": ["a"], "Limit": ["4"]}}
 
 
 def test_limits_and_damage(book, save):
-    with pytest.raises(distflow.InputError, match="cells are past the limit"):
-        distflow.read(book({"edges": EDGES}, lambda sheet: sheet.cell(1_000_000, 16_000, 1)))
+    with pytest.raises(distflow.InputError, match="stray cells stretch it to row 1,048,576 and column 47"):
+        distflow.read(book({"edges": EDGES}, lambda sheet: sheet.cell(1_048_576, 47, 1)))
     with pytest.raises(distflow.InputError, match="200 times its size"):
         distflow.read(rewritten(book({"edges": EDGES}), b"<Properties", b" " * (70 << 20) + b"<Properties"))
     with pytest.raises(distflow.InputError, match="entities"):
