@@ -20,6 +20,9 @@ _TABLES = (
     "history",
     "coordinates",
     "allowed_paths",
+    "advice_edges",
+    "share_paths",
+    "needed_paths",
 )
 _SCENARIO_TABLES = ("scenarios", "scenario_edges", "scenario_nodes", "scenario_flows", "failures")
 

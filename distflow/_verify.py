@@ -3,6 +3,7 @@
 import importlib
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from os import PathLike
 from typing import Any
 
@@ -14,6 +15,7 @@ from distflow.model.problems import PROBLEMS
 from distflow.model.settings import Settings
 from distflow.model.stopping import NO_FLOW
 from distflow.solving.auditing import pair_checks
+from distflow.verification.carried import carried_checks
 from distflow.verification.checks import Failure
 from distflow.verification.scenarios import failure_checks, has_scenarios
 
@@ -69,10 +71,10 @@ def verify(
         checks = partial(checks, asked=asked)
     elif form != NO_FLOW and (asked is not None or has_scenarios(record) or "worst_scenario" in record.summary):
         checks = partial(failure_checks, checks, asked)
-    for check in checks(model, record):
+    for check in chain(checks(model, record), carried_checks(model, record)):
         try:
-            check.run()
+            extent = check.run()
         except (Failure, InputError) as fault:
             return Verdict(tuple(passed), check.name, str(fault))
-        passed.append(check.name)
+        passed.append(f"{check.name} ({extent})" if extent else check.name)
     return Verdict(tuple(passed))

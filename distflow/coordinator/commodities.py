@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +15,7 @@ from distflow.blocks.paths.path_flows import PATHS_SCHEMA
 from distflow.blocks.paths.source_paths import directed_arcs_of
 from distflow.blocks.shortest.elimination import build_hierarchy
 from distflow.blocks.shortest.search import Routes
-from distflow.coordinator.pairs import name_pairs
+from distflow.coordinator.pairs import name_pairs, without_path
 from distflow.coordinator.run import Conclusion, Job, Round, Run
 from distflow.coordinator.shared_rows import inner
 from distflow.coordinator.warm_start import earlier_prices
@@ -89,7 +90,10 @@ class CommodityPool:
             return conclusion(proves="unbounded", message=f"No edge limits the flow of {self._stranded_names()}.")
         if may_reject:
             value = inner(self.commodities.demands.value, routed)
-            return conclusion(value, capacity_value - paid, overload, extras={"routed": float(routed.sum())})
+            unreachable = int(np.count_nonzero(np.isinf(distance) & (self.commodities.demands.amount > 0)))
+            extras: dict[str, Any] = {"routed": float(routed.sum()), "unreachable_pairs": unreachable}
+            message = without_path(model, unreachable, distance)
+            return conclusion(value, capacity_value - paid, overload, message=message, extras=extras)
         if len(self._stranded):
             return conclusion(proves="infeasible", message=self._why_stranded(distance))
         if settings.spec.scales_limits:

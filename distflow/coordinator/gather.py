@@ -44,12 +44,15 @@ class Tally(NamedTuple):
     value: float
     max_distance: float
     """The greatest finite distance of a pair."""
+    unreachable: int
+    """How many pairs have demand, and no path."""
 
 
 def joint_tally(one: Tally, other: Tally) -> Tally:
     distance_sums = certificate.combined([one.distance_sums, other.distance_sums])
     max_distance = max(one.max_distance, other.max_distance)
-    return Tally(one.load + other.load, distance_sums, one.routed + other.routed, one.value + other.value, max_distance)
+    routed, value, unreachable = one.routed + other.routed, one.value + other.value, one.unreachable + other.unreachable
+    return Tally(one.load + other.load, distance_sums, routed, value, max_distance, unreachable)
 
 
 def gather_flow(job: Job, pool: Pool, length: Floats) -> tuple[Tally, dict[str, pa.Table]]:
@@ -175,7 +178,8 @@ def _tally_and_deliver(shard: PairShard, length: Floats, with_paths: bool) -> tu
     part = shard.deliver(length, with_paths)
     max_distance = float(part.distance.max(where=np.isfinite(part.distance), initial=0.0))
     value = float((shard.pairs.value * part.routed).sum())
-    return Tally(part.load, part.distance_sums, float(part.routed.sum()), value, max_distance), part
+    unreachable = int(np.count_nonzero(np.isinf(part.distance) & (shard.pairs.amount > 0)))
+    return Tally(part.load, part.distance_sums, float(part.routed.sum()), value, max_distance, unreachable), part
 
 
 def _tally_only(shard: PairShard, length: Floats) -> Tally:

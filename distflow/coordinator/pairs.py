@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from distflow.coordinator.gather import gather_flow
+from distflow.coordinator.gather import gather_flow, is_on_workers
 from distflow.coordinator.run import Conclusion, Job, Round, Run
 from distflow.model.arrays import Flags, Floats
 from distflow.model.flows import certificate
@@ -37,7 +37,7 @@ def conclude_pairs(
             certificate.combined(pool.call("distance_sums", price)), network.capacity_value(price)
         )
     length = network.cost + price if problem.uses_costs and not infeasible else price
-    (flow, distance_sums, routed, value, max_distance), tables = gather_flow(job, pool, length)
+    (flow, distance_sums, routed, value, max_distance, unreachable), tables = gather_flow(job, pool, length)
 
     # A closed edge is priced out of every path, so that the proof holds whether or not a checker drops it.
     price[network.capacity == 0] = max(max_distance, demand_summary.max_value if problem.may_reject else 0)
@@ -53,7 +53,10 @@ def conclude_pairs(
             cause = "No edge limits the flow of " + name_pairs(job.model, free)
             return conclusion(proves="unbounded", message=cause)
         bound = problem.bound(distance_sums, capacity_value)
-        return conclusion(value, bound, overload, extras={"routed": routed})
+        # Demands that are on the workers may be too many to fetch for the sake of some names.
+        distance = tables["demands"]["distance"].to_numpy() if unreachable and not is_on_workers(job.model) else None
+        extras = {"routed": routed, "unreachable_pairs": unreachable}
+        return conclusion(value, bound, overload, message=without_path(job.model, unreachable, distance), extras=extras)
     if math.isinf(distance_sums.paid):
         demands, distance = job.model.demands, tables["demands"]["distance"].to_numpy()
         cause = "No path joins " + name_pairs(job.model, np.isinf(distance) & (demands.amount > 0))
@@ -79,6 +82,15 @@ def _stretched(job: Job, pool: Pool, price: Floats) -> Floats:
     if math.isinf(stretch):
         return job.model.network.limited * job.model.demand_summary.max_value
     return price if stretch == 1 else price * (stretch * (1 + 1e-13))
+
+
+def without_path(model: Model, count: int, distance: Floats | None) -> str | None:
+    """The message for so many pairs that no path joins, where demand may be rejected. The distances name them."""
+    if not count:
+        return None
+    some = f"{count:,} of the pairs, whose distance is inf."
+    named = some if distance is None else name_pairs(model, np.isinf(distance) & (model.demands.amount > 0))
+    return f"No path joins {named} Such a pair gets nothing, and does not count in the objective."
 
 
 def name_pairs(model: Model, which: Flags) -> str:

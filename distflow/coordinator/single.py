@@ -10,6 +10,7 @@ import pyarrow as pa
 from distflow.blocks.flows.labels import pair_distance
 from distflow.blocks.paths.decomposition import ArcPaths, decompose
 from distflow.blocks.paths.path_flows import PATHS_SCHEMA, PathFlows
+from distflow.coordinator.pairs import without_path
 from distflow.coordinator.run import Conclusion, Job, Round
 from distflow.formats.tables.limit import Limit, read_limit
 from distflow.model.arrays import Flags, Floats, Ints
@@ -97,6 +98,7 @@ def conclude_single(job: Job, commodity: Commodity, answer: FlowSolution) -> Con
         ray["ray"] = _by_edge(model, commodity, answer.ray, 1 - 2 * commodity.backward)
     tables = {"edges": _with_more(edges, directions | ray), "nodes": _node_table(job, commodity, answer)}
     extras: dict[str, Any] = {}
+    message = None
     if job.settings.limit is not None:
         extras["limit_price"] = 0.0 if answer.limit is None else answer.limit.price
         if answer.flow is not None:
@@ -105,7 +107,10 @@ def conclude_single(job: Job, commodity: Commodity, answer: FlowSolution) -> Con
         routed, distance = _delivery(priced, flow, answer.potential)
         tables["demands"] = with_columns(model.table("demands"), routed=routed, distance=distance)
         if job.settings.spec.may_reject and not answer.proves:
-            extras["routed"] = float(routed.sum())
+            is_asked = commodity.is_pair and model.demands.amount[0] > 0 and not routed.any()
+            is_cut_off = is_asked and math.isinf(pair_distance(commodity.without_costs(), np.zeros(commodity.nodes)))
+            extras |= {"routed": float(routed.sum()), "unreachable_pairs": int(is_cut_off)}
+            message = without_path(model, int(is_cut_off), np.array([math.inf]))
     if not commodity.is_pair:
         tables["flows"] = _flow_table(model, load, directions)
     elif job.settings.paths:
@@ -127,7 +132,7 @@ def conclude_single(job: Job, commodity: Commodity, answer: FlowSolution) -> Con
     if job.settings.spec.has_two_stages and commodity.is_pair:
         extras["routed_bound"] = most_routed(commodity, answer)
     objective, bound, _ = figures_of(job, commodity, answer)
-    return conclusion(objective, bound, max(model.network.congestion(load) - 1, 0.0))
+    return conclusion(objective, bound, max(model.network.congestion(load) - 1, 0.0), message=message)
 
 
 def _tidied(commodity: Commodity, flow: Floats, keep_paths: bool) -> tuple[Floats, ArcPaths | None]:

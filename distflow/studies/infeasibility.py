@@ -10,13 +10,16 @@ import numpy as np
 import pyarrow as pa
 
 from distflow.coordinator.driver import drive
+from distflow.coordinator.gather import STREAMED_PAIRS
 from distflow.coordinator.run import Conclusion, Job, Round, Run
 from distflow.methods.multipliers import flows as multipliers
 from distflow.methods.multipliers import shortfall
 from distflow.model.arrays import Floats, Ints
+from distflow.model.flows.passages import without_passages
 from distflow.model.model import Model
 from distflow.model.settings import CAPACITY_TOLERANCE
 from distflow.model.table import Table
+from distflow.storage.results import RemoteTables
 
 MOST_ROUNDS = 60
 """For each of the two side problems. Their answers hold however early they stop, but are less tight."""
@@ -50,22 +53,32 @@ class Diagnosed:
         cut_off = np.isinf(conclusion.tables["demands"]["distance"].to_numpy()) & (demands.amount > 0)
         amount = np.where(cut_off, 0.0, demands.amount)
         self._job.notify("The demands do not fit. Finding out how much would.")
-        share = self._share(amount)
-        short = self._short_edges(amount) if share < 1 else []
+        shown = {"share": self._solve(multipliers.start, "concurrent", 0.0, amount)}
+        share = 1 / max(shown["share"].objective, 1.0)
+        if share < 1:
+            shown["needed"] = self._solve(shortfall.start, "min-cost", HOP_COST, amount)
+        short = self._short_edges(shown["needed"]) if "needed" in shown else []
         extras = {"feasible_share": share, "short_edges": [each for each in short if "edge" in each]}
         if len(self._job.model.network.unsplit.limited_nodes):
             extras["short_nodes"] = [each for each in short if "node" in each]
         extras["unreachable"] = self._pairs(np.flatnonzero(cut_off))
         lines = [conclusion.message or "The demands do not fit.", *_advice(share, short, bool(cut_off.any()))]
-        return replace(conclusion, message="\n".join(lines), extras={**conclusion.extras, **extras})
+        tables = self._with_flows(conclusion.tables, shown)
+        return replace(conclusion, tables=tables, message="\n".join(lines), extras={**conclusion.extras, **extras})
 
-    def _share(self, amount: Floats) -> float:
-        congestion = self._solve(multipliers.start, "concurrent", 0.0, amount).objective
-        return 1 / max(congestion, 1.0)
+    def _with_flows(self, tables: Any, shown: dict[str, Conclusion]) -> Any:
+        """The flows that show the advice, for `verify`. They are on the user's own edges."""
+        tables = tables if isinstance(tables, RemoteTables) else dict(tables)
+        own = len(self._job.model.network.unsplit.tail)
+        loads = {f"{name}_flow": side.tables["edges"]["flow"][:own] for name, side in shown.items()}
+        tables["advice_edges"] = pa.table(loads)
+        for name, side in shown.items():
+            if "paths" in side.tables:
+                tables[f"{name}_paths"] = without_passages(side.tables["paths"], own)
+        return tables
 
-    def _short_edges(self, amount: Floats) -> list[dict[str, Any]]:
-        network = self._job.model.network
-        needed = self._solve(shortfall.start, "min-cost", HOP_COST, amount).tables["edges"]["flow"].to_numpy()
+    def _short_edges(self, shown: Conclusion) -> list[dict[str, Any]]:
+        network, needed = self._job.model.network, shown.tables["edges"]["flow"].to_numpy()
         short = np.flatnonzero(needed > network.capacity * (1 + CAPACITY_TOLERANCE))
         return [
             {**self._named(e), "capacity": network.capacity[e], "needed": needed[e]}
@@ -95,8 +108,9 @@ class Diagnosed:
         model.network = replace(network, cost=np.full(len(network.cost), hop_cost))
         model.demands = replace(demands, amount=amount, value=np.ones(len(amount)))
         gap, overload = (GAPS[problem], 0.0) if len(amount) <= FINE_PAIRS else (ROUGHER * GAPS[problem],) * 2
+        paths = job.settings.paths and len(amount) < STREAMED_PAIRS  # They are held in memory.
         settings = replace(
-            job.settings, problem=problem, gap=gap, overload=overload, budget=None, limit=None, paths=False
+            job.settings, problem=problem, gap=gap, overload=overload, budget=None, limit=None, paths=paths
         )
         run = start(Job(model, settings, job.runtime, job.notify, allowed=job.allowed))
         return drive(run, settings, lambda row: "enough" if row.round >= MOST_ROUNDS else None, self._began).conclusion

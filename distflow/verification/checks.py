@@ -24,8 +24,8 @@ class Failure(Exception):
 
 class Check(NamedTuple):
     name: str
-    run: Callable[[], None]
-    """Raises Failure. It may rely on the checks before it having passed."""
+    run: Callable[[], str | None]
+    """Raises Failure. It may rely on the checks before it having passed. It may return how far it could check."""
 
 
 def require(holds: Any, fault: str) -> None:
@@ -95,6 +95,28 @@ def require_stated(record: Record, field: str, actual: float, noise: float = 0.0
         math.isnan(claim) and not math.isfinite(actual)
     )
     require(agree, f"summary.json gives {field} {record.summary.get(field)}, but the tables give {actual:.12g}")
+
+
+def require_no_solution(record: Record, bound: float = math.nan, noise: float = 0.0) -> None:
+    """An infeasible or unbounded result has no figures but the `bound` that shows a budget to be too small."""
+    for field in ("objective", "upper_bound", "gap"):
+        require_stated(record, field, math.nan)
+    if not math.isnan(stated(record, "lower_bound")):
+        require_stated(record, "lower_bound", bound, noise)
+
+
+def check_deliveries(record: Record, routed: float, unreachable: int) -> None:
+    """Where demand may be rejected. Results of the first release do not count the pairs that no path joins."""
+    require_stated(record, "routed", routed)
+    if "unreachable_pairs" in record.summary:
+        require_stated(record, "unreachable_pairs", unreachable)
+
+
+def require_distances(claimed: Floats, distance: Floats, name: Callable[[int], str] = "demand {}".format) -> None:
+    require_none(
+        differ(claimed, distance),
+        lambda d: f"{name(d)} has distance {claimed[d]:.12g}, but the prices give {distance[d]:.12g}",
+    )
 
 
 def allowed_overload(record: Record) -> float:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from scipy.sparse import coo_array, csr_array
 
@@ -20,13 +21,16 @@ from distflow.verification.checks import (
     ROUNDING,
     Check,
     check_capacity,
+    check_deliveries,
     check_figures,
     check_utilization,
     differ,
     edge_results,
     quantities,
     require,
+    require_distances,
     require_ends,
+    require_no_solution,
     require_none,
     require_stated,
     result_table,
@@ -46,7 +50,8 @@ def checks(model: Model, record: Record) -> list[Check]:
     audit, status = _Audit(model, record), record.summary["status"]
     found = [Check("the tables match the instance", audit.tables)]
     if status in ("infeasible", "unbounded"):
-        return [*found, Check(f"the prices prove that the instance is {status}", audit.proof)]
+        found.append(Check(f"the prices prove that the instance is {status}", audit.proof))
+        return [*found, Check("the distances and any bound are those of the prices", audit.without_solution)]
     if audit.has_paths:
         found.append(Check("each path joins its pair, and the paths carry the demands", audit.paths))
     if audit.commodities.supplies is not None or not audit.has_paths:
@@ -146,13 +151,17 @@ class _Audit:
         check_utilization(self.network, self.edges, self.flow)
 
     def distances(self) -> None:
-        self.paid, distance = self._measure(self.costly)
-        if len(distance):
-            claimed = self.pairs.numbers("distance")
-            require_none(
-                differ(claimed, distance),
-                lambda d: f"demand {d} has distance {claimed[d]:.12g}, but the prices give {distance[d]:.12g}",
-            )
+        self.paid, self.distance = self._measure(self.costly)
+        if len(self.distance):
+            require_distances(self.pairs.numbers("distance"), self.distance)
+
+    def without_solution(self) -> None:
+        """The distances count the costs, unless the prices alone prove that no flow fits."""
+        has_bound = not math.isnan(stated(self.record, "lower_bound"))
+        if has_bound or (len(self.distance) and differ(self.pairs.numbers("distance"), self.distance).any()):
+            self.distances()
+        bound = self.paid - self.capacity_value if has_bound and self.costly else math.nan
+        require_no_solution(self.record, bound, 1e-12 * self.capacity_value)
 
     def figures(self) -> None:
         capacity_value = self.capacity_value
@@ -162,18 +171,20 @@ class _Audit:
         if self.may_reject:
             value = float(self.commodities.demands.value @ self.routed)
             check_figures(self.record, value, capacity_value - self.paid, 1e-12 * capacity_value)
+            unreachable = np.isinf(self.distance) & (self.commodities.demands.amount > 0)
+            check_deliveries(self.record, float(self.routed.sum()), int(unreachable.sum()))
             return
         congestion = float(self.limited.utilization.max(initial=self.network.congestion(self.flow)))
         require_stated(self.record, "throughput", 1 / congestion if congestion else math.inf)
         check_figures(self.record, congestion, self.paid / capacity_value if capacity_value else 0.0)
 
     def proof(self) -> None:
+        (paid, self.distance), capacity_value = self._measure(False), self.capacity_value
         if self.may_reject:
             require(self.record.summary["status"] == "unbounded", "max-flow is never infeasible")
-            require(math.isinf(self._measure(False)[0]), "every uncapped pair must cross a limited edge or node")
+            require(math.isinf(paid), "every uncapped pair must cross a limited edge or node")
             return
         require(self.record.summary["status"] == "infeasible", "with no negative cost, the instance is never unbounded")
-        paid, capacity_value = self._measure(False)[0], self.capacity_value
         if math.isinf(paid):
             return
         require(self.costly, "every commodity can be routed")
@@ -232,6 +243,9 @@ class _Audit:
         if by_demand.any():
             table.refuse(by_demand & self.has_paths, "demand", "demand {} already has its paths")
             block[by_demand] = self.block_of[_row_numbers(table, "demand", len(self.block_of), 0.0)[by_demand]]
+            named = Ids(commodities.names).find(table.ids("commodity"))
+            wrong = named != Ids(commodities.names).find(pa.chunked_array([commodities.names]))[block]
+            table.refuse(wrong, "commodity", "{} is not the commodity of the row's demand")
         return block
 
     def _by_block(self, block: Ints, edge: Ints, flow: Floats) -> csr_array:

@@ -26,15 +26,18 @@ class LimitedNodes:
         row = np.zeros(len(network.nodes), np.int64)
         row[listed] = np.arange(len(listed))
         self._row = row[self.node]
+        self._unlimited = ~np.isin(listed, self.node)
         self.flow, self.price = self._quantities("flow"), self._quantities("price")
-        unlimited = ~np.isin(listed, self.node)
-        table.refuse(unlimited & (table.numbers("price", 0.0) != 0), "price", "a node with no capacity has a price")
 
     def describe(self, place: int) -> str:
         return f"node {self._network.nodes.name(self.node[place])}"
 
     def column(self, name: str) -> Floats:
-        values = self._table.numbers(name, np.inf, required=True)[self._row] if len(self.node) else np.zeros(0)
+        if not len(self.node):
+            return np.zeros(0)
+        table = self._table
+        table.refuse(self._unlimited & (table.numbers(name, 0.0) != 0), name, f"a node with no capacity has a {name}")
+        values = table.numbers(name, np.inf, required=True)[self._row]
         require_none(np.isinf(values), lambda v: f"nodes.parquet gives {self.describe(v)} no finite {name}")
         return values
 
@@ -52,8 +55,7 @@ class LimitedNodes:
         return self._network.node_utilization(self.flow)
 
     def require_flow(self, passing: Floats, noise: Floats) -> None:
-        """Both are by node of the network: what the edges show to pass, and how far off that may be."""
-        passing, noise = passing[self.node], noise[self.node]
+        """What the edges show to pass, and how far off that may be."""
         require_none(
             differ(self.flow, passing, noise),
             lambda v: f"{self.describe(v)} has flow {self.flow[v]:.12g}, but {passing[v]:.12g} passes through it",
@@ -64,10 +66,16 @@ class LimitedNodes:
         )
 
     def require_lossless_flow(self, flow: Floats, ends: Floats) -> None:
-        """What passes a node is on two of its edges, and what starts or ends there, `ends`, is on one."""
+        self.require_flow(*self.passing(flow, ends))
+
+    def passing(self, flow: Floats, ends: Floats) -> tuple[Floats, Floats]:
+        """What passes a node is on two of its edges, and what starts or ends there, `ends`, is on one.
+
+        Also returns the rounding error.
+        """
         network, nodes = self._network, len(self._network.nodes)
         around = np.bincount(network.tail, flow, nodes) + np.bincount(network.head, flow, nodes)
-        self.require_flow((around - ends) / 2, ROUNDING * around)
+        return (around - ends)[self.node] / 2, ROUNDING * around[self.node]
 
 
 def pair_ends(network: Network, demands: Demands, routed: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The checks of a result whose commodities are source-sink pairs."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +13,21 @@ from distflow.model.problems import PROBLEMS
 from distflow.model.result import Record
 from distflow.model.shapes import misfit
 from distflow.model.table import Table
+from distflow.verification.advice import advice_checks
 from distflow.verification.checks import (
     ROUNDING,
     Check,
     check_capacity,
+    check_deliveries,
     check_figures,
     check_utilization,
     differ,
     edge_results,
     quantities,
     require,
+    require_distances,
     require_ends,
+    require_no_solution,
     require_none,
     require_stated,
     result_table,
@@ -39,7 +44,9 @@ def checks(model: Model, record: Record, audit: "Audit | None" = None) -> list[C
     audit, status = audit or Audit(model, record), record.summary["status"]
     found = [Check("the tables match the instance", audit.tables)]
     if status in ("infeasible", "unbounded"):
-        return [*found, Check(f"the prices prove that the instance is {status}", audit.proof)]
+        found.append(Check(f"the prices prove that the instance is {status}", audit.proof))
+        found.append(Check("the distances and any bound are those of the prices", audit.without_solution))
+        return [*found, *advice_checks(audit)]
     settings = record.summary.get("settings")
     if "paths" in record.tables or not isinstance(settings, dict) or settings.get("paths", True):
         found.append(Check("each path joins its pair", audit.paths))
@@ -68,9 +75,14 @@ class PairSums(NamedTuple):
     worth: float = 0.0
     """Σ demand·value; in fair, Σ value."""
     left_out: int = 0
+    routed: float = 0.0
+    unreachable: int = 0
+    """The pairs that have demand, and no path."""
 
 
 class Audit:
+    path_table = "paths"
+
     def __init__(self, model: Model, record: Record) -> None:
         self.network, self.demands, self.record = model.network, model.demands, record
         self.problem = record.summary["problem"]
@@ -100,7 +112,10 @@ class Audit:
         return np.array([sent, received, pair_ends(self.network, demands, self.routed)])
 
     def paths(self) -> None:
-        self.path_load, self.path_routed = walk_paths(self.network, self.demands, self.record)
+        self.path_load, self.path_routed = walk_paths(self.network, self.demands, self.record, self.path_table)
+
+    def confined(self) -> None:
+        """Every path is allowed."""
 
     def sums(self) -> None:
         load = self.path_load
@@ -144,12 +159,23 @@ class Audit:
 
     def distances(self) -> None:
         length = self.price + self.network.cost * (self.problem == "min-cost")
-        distance = self.distance = self._measure(length, self.limited.price)
-        claimed = self.pairs.numbers("distance")
-        require_none(
-            differ(claimed, distance),
-            lambda d: f"{self.name(d)} has distance {claimed[d]:.12g}, but the prices give {distance[d]:.12g}",
+        self.distance = self._measure(length, self.limited.price)
+        require_distances(self.pairs.numbers("distance"), self.distance, self.name)
+
+    @cached_property
+    def priced_distance(self) -> Floats:
+        """Under the prices alone, as a proof of infeasibility takes them."""
+        return self._measure(self.price, self.limited.price)
+
+    def without_solution(self) -> None:
+        """The distances count the costs, unless the prices alone prove that no flow fits."""
+        has_bound = not math.isnan(stated(self.record, "lower_bound"))
+        if has_bound or differ(self.pairs.numbers("distance"), self.priced_distance).any():
+            self.distances()
+        bound = (
+            self._paid(self.distance) - self.capacity_value if has_bound and self.problem == "min-cost" else math.nan
         )
+        require_no_solution(self.record, bound, 1e-12 * self.capacity_value)
 
     def figures(self) -> None:
         network, sums, capacity_value, noise = self.network, self.pair_sums(), self.capacity_value, 0.0
@@ -165,6 +191,8 @@ class Audit:
         else:
             objective, bound, noise = sums.achieved, capacity_value + sums.surplus, 1e-13 * sums.worth
         check_figures(self.record, objective, bound, noise)
+        if self.may_reject:
+            check_deliveries(self.record, sums.routed, sums.unreachable)
 
     def _fair_figures(self) -> tuple[float, float]:
         """The weighted geometric mean of the rates, and the most that it can be."""
@@ -177,10 +205,13 @@ class Audit:
         return float(means[0]), float(means[1])
 
     def pair_sums(self) -> PairSums:
-        if self.problem == "fair":
-            return self._fair_sums()
         if not self.may_reject:
             return PairSums(paid=self._paid(self.distance))
+        sums = self._fair_sums() if self.problem == "fair" else self._value_sums()
+        unreachable = np.count_nonzero(np.isinf(self.distance) & (self.demands.amount > 0))
+        return sums._replace(routed=float(self.routed.sum()), unreachable=int(unreachable))
+
+    def _value_sums(self) -> PairSums:
         amount, value = self.demands.amount, self.demands.value
         capped, gain = np.isfinite(amount), np.maximum(value - self.distance, 0)
         cheap = ~capped & (gain > ROUNDING * value)
@@ -205,7 +236,7 @@ class Audit:
             require(self.may_reject and endless.any(), "every uncapped pair must cross a limited edge or node")
             return
         require(not self.may_reject, f"{self.problem} is never infeasible")
-        paid = self._paid(self._measure(self.price, self.limited.price))
+        paid = self._paid(self.priced_distance)
         if math.isinf(paid):
             return
         require(self.problem == "min-cost", "a path joins every pair")

@@ -10,14 +10,15 @@ from distflow.model.result import Record
 from distflow.verification.checks import require, require_none
 
 
-def walk_paths(network: Network, demands: Demands, record: Record) -> tuple[Floats, Floats]:
+def walk_paths(network: Network, demands: Demands, record: Record, name: str = "paths") -> tuple[Floats, Floats]:
     """Check that each path joins its pair. Returns the paths' total on each edge, and for each demand."""
-    require("paths" in record.tables, "paths.parquet is missing")
+    require(name in record.tables, f"{name}.parquet is missing")
+    whole = name == "paths" and is_whole(record)
     load, routed, done = np.zeros(len(network.tail)), np.zeros(len(demands)), 0
-    for batch in record.tables.batches("paths"):
-        paths = PathBatch(batch, np.arange(done, done + batch.num_rows))
+    for batch in record.tables.batches(name):
+        paths = PathBatch(batch, np.arange(done, done + batch.num_rows), name)
         paths.require_none((paths.demand < 0) | (paths.demand >= len(demands)), "there is no such demand")
-        load += walk_batch(network, paths, demands.source[paths.demand], demands.sink[paths.demand], is_whole(record))
+        load += walk_batch(network, paths, demands.source[paths.demand], demands.sink[paths.demand], whole)
         np.add.at(routed, paths.demand, paths.flow)
         done += batch.num_rows
     return load, routed
@@ -41,7 +42,7 @@ def is_whole(record: Record) -> bool:
 class PathBatch:
     """Some `rows` of the table."""
 
-    def __init__(self, batch: pa.RecordBatch, rows: Ints) -> None:
+    def __init__(self, batch: pa.RecordBatch, rows: Ints, name: str = "paths") -> None:
         kinds = {field.name: field.type for field in batch.schema}
         lists = kinds.get("edges", pa.null())
         require(
@@ -49,14 +50,14 @@ class PathBatch:
             and (pa.types.is_floating(flow := kinds.get("flow", pa.null())) or pa.types.is_integer(flow))
             and (pa.types.is_list(lists) or pa.types.is_large_list(lists))
             and pa.types.is_integer(lists.value_type),
-            "paths.parquet needs the columns demand (integer), flow (number) and edges (list of integers)",
+            f"{name}.parquet needs the columns demand (integer), flow (number) and edges (list of integers)",
         )
         columns = (batch["demand"], batch["flow"], pc.list_value_length(batch["edges"]), batch["edges"].flatten())
-        require(not any(column.null_count for column in columns), "paths.parquet has empty cells")
+        require(not any(column.null_count for column in columns), f"{name}.parquet has empty cells")
         self.demand, self.flow, self.hops, self.edges = (column.to_numpy() for column in columns)
         self.edges = self.edges.astype(np.intp)
         self.end = np.cumsum(self.hops, dtype=np.intp)
-        self._rows = rows
+        self._rows, self._name = rows, name
 
     def require_none(self, bad: Flags, fault: str) -> None:
         require_none(bad, lambda path: f"{self._place(path)}: {fault}")
@@ -69,7 +70,7 @@ class PathBatch:
         require_none(bad, describe)
 
     def _place(self, path: int) -> str:
-        return f"paths.parquet, row {self._rows[path]} (demand {self.demand[path]})"
+        return f"{self._name}.parquet, row {self._rows[path]} (demand {self.demand[path]})"
 
 
 def _follow(network: Network, paths: PathBatch, source: Ints, sink: Ints) -> None:

@@ -14,6 +14,7 @@ from distflow.verification.checks import (
     differ,
     quantities,
     require,
+    require_no_solution,
     require_none,
     require_stated,
     result_table,
@@ -90,6 +91,9 @@ class _Audit:
         self.capacity_value = float(self.charged[program.limited] @ program.at_most[program.limited])
         if program.problem.name == "mixed":
             require(self.capacity_value <= 1 + ROUNDING, f"Σ price·at_most is {self.capacity_value:.12g}, above 1")
+        if (program.needy & np.isfinite(program.at_most)).any():
+            wrong = differ(self.rows.numbers("at_most_price"), self.charged)
+            self.rows.refuse(wrong, "at_most_price", "{} is not the row's price")
 
     def figures(self) -> None:
         program, limited = self.program, self.program.limited
@@ -105,6 +109,7 @@ class _Audit:
         gain = self.earned - program.matrix.T @ (self.charged * (program.at_most == 0))
         offered, demanded = float(gain[gain > 0] @ program.upper[gain > 0]), float(self.reward @ program.at_least)
         require(demanded > offered, f"at these prices the rows ask for {demanded:.12g} and x can give {offered:.12g}")
+        require_no_solution(self.record)
 
     def unbounded(self) -> None:
         program = self.program
@@ -112,3 +117,4 @@ class _Audit:
         require(
             program.problem.name == "packing" and endless.any(), "a row or an upper bound limits every column of value"
         )
+        require_no_solution(self.record)

@@ -3,17 +3,22 @@
 import math
 
 import numpy as np
+import pyarrow as pa
 
 from distflow.formats.tables.limit import parse_limit, read_limit
 from distflow.model.arrays import Floats
 from distflow.model.errors import InputError
+from distflow.model.ids import Ids
 from distflow.model.model import Model
 from distflow.model.result import Record, relative_gap
 from distflow.model.shapes import misfit
+from distflow.verification import pairs
+from distflow.verification.advice import advice_checks
 from distflow.verification.checks import (
     ROUNDING,
     Check,
     check_capacity,
+    check_deliveries,
     check_figures,
     check_utilization,
     differ,
@@ -21,11 +26,13 @@ from distflow.verification.checks import (
     quantities,
     require,
     require_ends,
+    require_no_solution,
     require_none,
     require_stated,
     result_table,
     stated,
 )
+from distflow.verification.distances import shortest_distances
 from distflow.verification.nodes import LimitedNodes, node_checks
 from distflow.verification.paths import walk_paths
 from distflow.verification.potentials import Duality
@@ -40,7 +47,8 @@ def checks(model: Model, record: Record) -> list[Check]:
     audit, status = _Audit(model, record), record.summary["status"]
     found = [Check("the tables match the instance", audit.tables)]
     if status == "infeasible":
-        return [*found, Check("the potentials prove that the instance is infeasible", audit.infeasible)]
+        found.append(Check("the potentials prove that the instance is infeasible", audit.infeasible))
+        return [*found, *(advice_checks(pairs.Audit(model, record)) if audit.dual.is_pair else ())]
     if status != "stopped" or record.summary.get("objective") is not None:
         found.append(Check("capacities, lower bounds and directions hold", audit.limits))
         found.append(Check("flow is conserved, and meets the supplies or the demand", audit.balance))
@@ -133,7 +141,8 @@ class _Audit:
     def passing(self) -> None:
         """One commodity does not both start and end at a node, so the lesser of its two sums is what passes."""
         leaving, arriving = self._ends(self.flow - self.backward, self.backward)
-        self.limited.require_flow(np.minimum(leaving, arriving), ROUNDING * arriving + _DUST * leaving.max())
+        node, noise = self.limited.node, ROUNDING * arriving + _DUST * leaving.max()
+        self.limited.require_flow(np.minimum(leaving, arriving)[node], noise[node])
 
     def _ends(self, forward: Floats, backward: Floats) -> tuple[Floats, Floats]:
         """What leaves each node, and what arrives."""
@@ -162,6 +171,13 @@ class _Audit:
         table.refuse(~np.isin(edge, np.arange(len(self.flow))), "edge", "there is no edge {}")
         load = np.bincount(edge.astype(np.intp), quantities(table, "flow"), len(self.flow))
         self._require_load(load, differ(load, self.flow), "flows.parquet has")
+        backward = np.bincount(edge.astype(np.intp), table.numbers("backward", 0.0), len(self.flow))
+        wrong = differ(backward, self.backward)[edge.astype(np.intp)]
+        table.refuse(wrong, "backward", "{} is not that of edges.parquet")
+        supplies = self.model.tables.get("supplies")
+        is_named = supplies is not None and "commodity" in supplies and len(supplies)
+        name = supplies.ids("commodity")[:1] if supplies is not None and is_named else pa.chunked_array([[0]])
+        table.refuse(Ids.of(name).find(table.ids("commodity")) < 0, "commodity", "{} is not the instance's")
 
     def paths(self) -> None:
         """Flow that no path carries circulates, which only lower bounds and negative costs can call for."""
@@ -198,7 +214,7 @@ class _Audit:
         objective = value * self.routed if maximizes else math.fsum(self.cost * self.flow)
         bound, noise = math.nan, 0.0
         if self.problem != "min-cost":
-            require_stated(record, "routed", self.routed)
+            check_deliveries(record, self.routed, int(dual.is_pair and self._amounts()[1] > 0 and not self._has_path()))
         if not math.isnan(stated(record, "upper_bound" if maximizes else "lower_bound")):
             if self.problem == "min-cost-max-flow" and dual.is_pair:
                 self._require_most_routed()
@@ -209,6 +225,13 @@ class _Audit:
         reach = max(np.abs(self.cost).max(), value) * max(self.flow.sum(), self.routed)
         noise = min(noise, 1e-6 * reach) if self.has_flow else noise
         check_figures(record, objective if self.has_flow else math.nan, -bound if maximizes else bound, noise)
+
+    def _has_path(self) -> bool:
+        network, demands = self.network, self.model.demands
+        if self.routed > 0:
+            return True
+        free = np.zeros(len(network.tail)), np.zeros(len(network.limited_nodes))
+        return math.isfinite(shortest_distances(network, *free, demands.source, demands.sink)[0])
 
     def _amounts(self) -> tuple[float, float]:
         """The least and most that a pair may route."""
@@ -243,6 +266,7 @@ class _Audit:
         short, noise = self._bound(np.zeros(len(self.cost)), 0.0, self._amounts())
         require(short > min(noise / 4, 0.5), f"the potentials leave {short:.12g} over, which is not above 0")
         self._require_sides(self.potential)
+        require_no_solution(self.record)
 
     def unbounded(self) -> None:
         ray, dual = self.edges.numbers("ray"), self.dual
@@ -261,3 +285,9 @@ class _Audit:
         terms = self.cost * np.abs(ray)
         gains = routed > ROUNDING * np.abs(ray).max() or terms.sum() < -_DUST / 100 * np.abs(terms).sum()
         require(gains, "the ray neither delivers flow nor has a negative cost")
+        listed, own = self.record.summary.get("ray"), np.flatnonzero(ray).tolist()
+        is_same = isinstance(listed, list) and all(type(edge) is int for edge in listed) and sorted({*listed}) == own
+        require(is_same, "the ray of summary.json is not that of edges.parquet")
+        if dual.is_pair and not self.pair.column("distance").null_count:  # A negative cycle leaves it empty.
+            self._require_distance(self.cost)
+        require_no_solution(self.record)

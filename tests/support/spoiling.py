@@ -14,7 +14,7 @@ from distflow.model.result import Record, Tables
 EXEMPT = {
     "how the solve went, which no table can show": """
         history summary.seconds summary.rounds summary.method summary.methods_run summary.budgets_tried
-        summary.stiffness summary.shards summary.workers summary.lost_workers summary.resumed_from_round
+        summary.stop_reason summary.stiffness summary.shards summary.workers summary.lost_workers summary.resumed_from_round
     """,
     "what wrote the result; the reader refuses a later format": "summary.version summary.format",
     "what was asked, to which verify holds the result: it is no claim of its own": "summary.settings",
@@ -27,12 +27,18 @@ EXEMPT_WITHOUT_SOLUTION = {
         paths flows edges.flow edges.utilization edges.backward nodes.flow nodes.utilization demands.routed
         columns.x rows.activity summary.max_overload summary.limit_used
     """,
+    "a proof with room to spare is still a proof after a small change: tests spoil it by a large one": """
+        edges.price nodes.price nodes.potential rows.price
+    """,
 }
+
+_CHOICES = {"summary.status": {"optimal", "feasible", "infeasible", "unbounded", "stopped"}}
 
 
 def assert_all_spoiling_is_caught(instance, result, *, exempt=(), **options):
     """`exempt` are further places, for which the caller says why. `options` go to `verify`."""
-    assert unnoticed(instance, result, exempt=exempt, **options) == []
+    passed = unnoticed(instance, result, exempt=exempt, **options)
+    assert not passed, "verify passed each of these:\n" + "\n".join(passed)
 
 
 def unnoticed(instance, result, *, exempt=(), every_row=False, **options):
@@ -69,7 +75,7 @@ def _spoiled_fields(place, value):
         for inner, change, spoiled in _spoiled_fields(place, value[-1]):
             yield inner, change, [*value[:-1], spoiled]
     else:
-        for other in _others(value):
+        for other in sorted(_CHOICES[place] - {value}) if place in _CHOICES else _others(value):
             yield place, f"{value!r} -> {other!r}", other
 
 

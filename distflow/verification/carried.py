@@ -1,0 +1,148 @@
+"""The checks of what any result repeats: the input's own columns, and what its summary says twice."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distflow.model.arrays import Flags, Floats
+from distflow.model.errors import InputError
+from distflow.model.flows.coordinates import coordinate_tables
+from distflow.model.ids import Ids
+from distflow.model.model import Model
+from distflow.model.result import Record
+from distflow.model.table import Table
+from distflow.storage.partitioned import PartitionedModel
+from distflow.storage.storable import decoded
+from distflow.verification.checks import Check, differ, require, require_none, require_stated, result_table
+
+_IDS = {
+    "edges": ("tail", "head"),
+    "demands": ("source", "sink"),
+    "nodes": ("node",),
+    "rows": ("row",),
+    "columns": ("column",),
+}
+"""The tables that a result carries, and the columns that its other checks have matched by id."""
+_WHEN_EMPTY = {"capacity": np.inf, "cost": 0, "lower": 0, "gain": 1, "undirected": 0, "through": 1, "value": 1}
+"""One file of an instance may leave a cell empty where another writes its default."""
+_NUMBERS = (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean)
+
+
+def carried_checks(model: Model, record: Record) -> list[Check]:
+    """They hold for the user's own instance, whatever a scenario leaves of it."""
+    return [
+        Check("the columns that the result carries are the instance's", partial(_tables, model, record)),
+        Check("the summary agrees with itself and the instance", partial(_summary, model, record)),
+    ]
+
+
+def _summary(model: Model, record: Record) -> None:
+    summary, settings = record.summary, record.summary.get("settings")
+    asked = settings.get("problem", summary["problem"]) if isinstance(settings, dict) else summary["problem"]
+    require(asked == summary["problem"], f"the problem is {summary['problem']}, but the settings have {asked}")
+    status, reason = summary["status"], summary.get("stop_reason")
+    require((status == "stopped") == (reason is not None), f"the status is {status}, but stop_reason is {reason!r}")
+    if "limited_nodes" in summary:
+        require_stated(record, "limited_nodes", len(model.network.limited_nodes))
+
+
+def _tables(model: Model, record: Record) -> None:
+    for name in _IDS:
+        if name not in model.tables or name not in record.tables:
+            continue
+        if name == "nodes":
+            _compare_by_node(model.table(name), result_table(record, name))
+        elif name == "demands" and isinstance(model, PartitionedModel):
+            _compare_by_row(name, model.demand_parts(), record.tables.batches(name))
+        else:
+            _compare_by_row(name, [model.table(name)], record.tables.batches(name))
+    if "coordinates" in record.tables and (own := coordinate_tables(model)):
+        found, wanted = result_table(record, "coordinates"), Table(own["coordinates"], model.origin_of("nodes"))
+        _compare_by_node(wanted, found)
+
+
+def _compare_by_node(own: Table, found: Table) -> None:
+    """For one commodity, a result lists all nodes, and in an order of its own."""
+    row = Ids(own.ids("node").combine_chunks()).find(found.ids("node"))
+    lacking = np.bincount(row[row >= 0], minlength=len(own)) == 0
+    require_none(lacking, lambda at: f"{found.origin} lacks node {own.ids('node')[at]}")
+    listed = own.taking(row).data if len(own) else pa.table({})
+    for column, carried in _shared_columns("nodes", listed, found.data):
+        found.refuse(
+            _unlike(column, listed[column], found.data[carried]), carried, f"{{}} is not what {own.origin} has"
+        )
+
+
+def _compare_by_row(name: str, parts: Iterable[Table], batches: Iterator[pa.RecordBatch]) -> None:
+    """A batch at a time."""
+    done, rest = 0, None
+    for part in parts:
+        own = part.data
+        while len(own):
+            while rest is None or not len(rest):
+                batch = next(batches, None)
+                require(batch is not None, f"{name}.parquet has fewer rows than the instance")
+                rest = pa.Table.from_batches([batch])
+            count = min(len(own), len(rest))
+            for column, carried in _shared_columns(name, own, rest):
+                _require_alike(f"{name}.parquet", done, carried, column, own[column][:count], rest[carried][:count])
+            own, rest, done = own.slice(count), rest.slice(count), done + count
+
+
+def _require_alike(
+    file: str, first_row: int, carried: str, column: str, own: pa.ChunkedArray, found: pa.ChunkedArray
+) -> None:
+    require_none(
+        _unlike(column, own, found),
+        lambda at: f"{file}, row {first_row + at}, column '{carried}': {found[at]} is {own[at]} in the instance",
+    )
+
+
+def _shared_columns(name: str, own: pa.Table, found: pa.Table) -> Iterator[tuple[str, str]]:
+    """Each column of the input with its name in the result, which has the prefix `input_` if the result needs the name.
+
+    A column that only one of them has is left out: a label may be added to an instance, or dropped by a converter.
+    """
+    names, taken = own.column_names, set(own.column_names)
+    for column in sorted(names, key=len):
+        carried, other = column, f"input_{column}"
+        while other in taken:
+            other = f"input_{other}"
+        if other in found.column_names:
+            carried = other
+            taken.add(other)
+        elif _is_made(name, column):
+            continue
+        if column not in _IDS[name] and names.count(column) == found.column_names.count(carried) == 1:
+            yield column, carried
+
+
+def _is_made(name: str, column: str) -> bool:
+    """Whether every result has such a column of its own. An instance may have gained one since the solve."""
+    return column in {"edges": ("flow", "utilization", "price"), "demands": ("routed", "distance")}.get(name, ())
+
+
+def _unlike(column: str, own: pa.ChunkedArray, found: pa.ChunkedArray) -> Flags:
+    """By value, since Parquet and other formats keep some types as others."""
+    if own.equals(found):
+        return np.zeros(len(own), np.bool_)
+    sides = decoded(own), decoded(found)
+    if any(is_kind(side.type) for side in sides for is_kind in _NUMBERS):
+        with suppress(InputError):
+            one, other = (_numbers(side, _WHEN_EMPTY.get(column, np.nan)) for side in sides)
+            return differ(one, other) & ~(np.isnan(one) & np.isnan(other))
+    with suppress(pa.ArrowException):
+        texts = (side.cast(pa.large_string()).fill_null("") for side in sides)
+        return np.array(pc.not_equal(*texts).to_numpy(), np.bool_)
+    return np.array([repr(one.as_py()) != repr(other.as_py()) for one, other in zip(*sides, strict=True)], np.bool_)
+
+
+def _numbers(cells: pa.ChunkedArray, empty: float) -> Floats:
+    if any(is_kind(cells.type) for is_kind in _NUMBERS):
+        return np.array(cells.cast(pa.float64(), safe=False).fill_null(empty).to_numpy())
+    values = Table(pa.table({"cells": cells}), "").numbers("cells", np.inf)
+    return np.where(cells.is_null().to_numpy(), empty, values)
