@@ -1,7 +1,7 @@
 """OMX, the Open Matrix format: an HDF5 file with matrices under /data, and the zones' ids under /lookup."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -83,12 +83,10 @@ def write_omx(file: Path, zones: pa.Array, matrices: Mapping[str, Floats], creat
 
 
 def creator_of(file: Path) -> str | None:
-    try:
-        with _opened(file) as root:
-            creator = root.attrs.get(_CREATOR)
-    except InputError:
-        return None
-    return creator.decode(errors="replace") if isinstance(creator, bytes) else None
+    with suppress(InputError), _opened(file) as root:
+        if isinstance(creator := root.attrs.get(_CREATOR), bytes):
+            return creator.decode(errors="replace")
+    return None
 
 
 @contextmanager

@@ -45,8 +45,11 @@ def parse_dimacs(text: str, file: Path) -> tuple[dict[str, Table], str]:
         edges, nodes = edges.having(capacity=np.where(capacity == -1, np.inf, capacity)), supplies.table()
         nodes.refuse(repeats(nodes.data["node"].to_numpy()), "node", "node {} has a second 'n' line; keep one")
         tables = {"edges": edges, "supplies": nodes}
+    elif len(ends) < 2:
+        raise InputError(f"{file}: expected a line 'n NODE s' for the source, and a line 'n NODE t' for the sink")
     else:
-        tables = {"edges": edges, "demands": _pair(ends, file)}
+        pair = pa.table({"source": [ends["s"][0]], "sink": [ends["t"][0]], "demand": [np.inf]})
+        tables = {"edges": edges, "demands": Table(pair, str(file), np.array([ends["s"][1]]))}
     return tables | _lone_nodes(tables, node_count), _PROBLEMS[kind]
 
 
@@ -58,14 +61,6 @@ def _header(number: int, letter: str, words: list[str], file: Path) -> tuple[str
     limits.check(place, nodes, limits.NODES, "nodes")
     limits.check(place, arcs, limits.ROWS, "arcs")
     return words[0].lower(), nodes, arcs
-
-
-def _pair(ends: dict[str, tuple[int, int]], file: Path) -> Table:
-    for end, role in (("s", "source"), ("t", "sink")):
-        if end not in ends:
-            raise InputError(f"{file}: no line 'n NODE {end}' names the {role}")
-    data = pa.table({"source": [ends["s"][0]], "sink": [ends["t"][0]], "demand": [np.inf]})
-    return Table(data, str(file), np.array([ends["s"][1]]))
 
 
 def _lone_nodes(tables: dict[str, Table], count: int) -> dict[str, Table]:

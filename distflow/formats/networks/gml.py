@@ -68,12 +68,10 @@ def _document(text: str) -> Attributes:
             raise ValueError(f"line {line_at(text, match.start())}: expected {expected}, found {word[:40]!r}")
         else:
             block = open_blocks[-1]
-            if key not in block:
-                block[key] = value
-            elif isinstance(block[key], list):
+            if isinstance(block.get(key), list):
                 block[key].append(value)
             else:
-                block[key] = [block[key], value]
+                block[key] = [block[key], value] if key in block else value
             if word == "[":
                 open_blocks.append(value)
             if len(open_blocks) > _DEPTH:

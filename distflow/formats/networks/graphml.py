@@ -1,5 +1,6 @@
 """GraphML, with what NetworkX's reader leaves out: keys for all elements, nested graphs and each edge's direction."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
@@ -24,12 +25,9 @@ class _Key(NamedTuple):
         """A value that is not of the key's type stays text, and is refused only if its column is used."""
         if self.kind == "boolean":
             return text if (flag := truth(text)) is None else flag
-        if self.kind in _NUMBERS and text is not None:
-            for number in (_NUMBERS[self.kind], float):
-                try:
-                    return number(text)
-                except ValueError:
-                    pass
+        for number in (_NUMBERS[self.kind], float) if self.kind in _NUMBERS else ():
+            with suppress(ValueError):
+                return number(text or "")
         return text or ""
 
 
@@ -122,7 +120,5 @@ def _fill_defaults(listing: Listing, keys: list[_Key], file: Path) -> None:
         if limits_nodes and not any(key.name in data for data in rows["node"]):
             assume(f"{file}: the default of {key.name!r} is applied to edges alone, since no node states its own.")
             domains.remove("node")
-        value = key.value(key.default)
-        for domain in domains:
-            for data in rows.get(domain, ()):
-                data.setdefault(key.name, value)
+        for data in (data for domain in domains for data in rows.get(domain, ())):
+            data.setdefault(key.name, key.value(key.default))

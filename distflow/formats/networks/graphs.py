@@ -93,10 +93,8 @@ def node_attribute(listing: Listing, hints: Hints) -> str | None:
 
 
 def _attribute(listing: Listing, wanted: str | None) -> str | None:
-    if wanted is None:
-        return None
     names = dict.fromkeys(name for data in listing.nodes.values() for name in data if isinstance(name, str))
-    return wanted if wanted in names else next((name for name in names if key(name) == key(wanted)), None)
+    return wanted if wanted in names else next((name for name in names if wanted and key(name) == key(wanted)), None)
 
 
 def node_names(listing: Listing, attribute: str | None) -> Names:
@@ -105,13 +103,8 @@ def node_names(listing: Listing, attribute: str | None) -> Names:
         return {node: node_id(node) for node in listing.nodes}
     labels = {node: node_id(data[attribute]) for node, data in listing.nodes.items() if data.get(attribute) is not None}
     count = Counter(plain_id(str(name)) for name in labels.values())
-    names = {}
-    for node in listing.nodes:
-        if node in labels and count[plain_id(str(labels[node]))] == 1:
-            names[node] = labels[node]
-        else:
-            names[node] = f"id {node}" if plain_id(str(node)) in count else node_id(node)
-    return names
+    own = {node: name for node, name in labels.items() if count[plain_id(str(name))] == 1}
+    return {node: f"id {node}" if plain_id(str(node)) in count else node_id(node) for node in listing.nodes} | own
 
 
 def listing_tables(
@@ -154,11 +147,9 @@ def _check_names(listing: Listing, names: Names, attribute: str | None, origin: 
     for node, name in names.items():
         if (other := seen.setdefault(plain_id(str(name)), node)) is not node:
             raise InputError(f"{origin}: the nodes {other!r} and {node!r} would have the same id; rename one")
-    if attribute is not None:
-        rest = [name for node, name in names.items() if name != node_id(listing.nodes[node].get(attribute))]
-        if rest:
-            cause = f"{len(rest):,} nodes have no {attribute!r} of their own, and go by their ids"
-            assume(f"{origin}: {cause}, such as {rest[0]!r}.")
+    rest = [name for node, name in names.items() if attribute and name != node_id(listing.nodes[node].get(attribute))]
+    if rest:
+        assume(f"{origin}: {len(rest):,} nodes have no {attribute!r} of their own, and go by ids such as {rest[0]!r}.")
 
 
 def _edges(listing: Listing, names: Names, origin: str, hints: Hints) -> Table:

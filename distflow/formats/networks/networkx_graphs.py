@@ -7,16 +7,8 @@ from typing import Any
 import pyarrow as pa
 
 from distflow.formats.hints import Hints
-from distflow.formats.networks.graphs import (
-    Attributes,
-    Link,
-    Listing,
-    Names,
-    listing_tables,
-    node_attribute,
-    node_id,
-    node_names,
-)
+from distflow.formats.networks import graphs
+from distflow.formats.networks.graphs import Attributes, Link, Listing, Names, node_id, node_names
 from distflow.formats.python.frames import frame_table
 from distflow.formats.python.matrices import is_matrix
 from distflow.model.errors import InputError
@@ -34,9 +26,9 @@ def graph_tables(graph: Any, demands: Any, hints: Hints) -> dict[str, Table]:
     if not listing.directed and (link := next((link for link in listing.links if link.directed), None)):
         cause = "it is marked as directed, but an undirected graph does not keep which end is first; use a DiGraph"
         raise InputError(f"{_ORIGIN}, edge {link.tail!r} to {link.head!r}: {cause}")
-    attribute = node_attribute(listing, hints)
+    attribute = graphs.node_attribute(listing, hints)
     beside = {} if demands is None else {"demands": _demands(demands, node_names(listing, attribute), hints)}
-    return listing_tables(listing, attribute, _ORIGIN, hints, beside) | beside
+    return graphs.listing_tables(listing, attribute, _ORIGIN, hints, beside) | beside
 
 
 def _listing(graph: Any) -> Listing:

@@ -39,8 +39,7 @@ def parse_repetita_graph(text: str, file: Path, hints: Hints) -> dict[str, Table
 
 
 def parse_repetita_demands(text: str, file: Path, hints: Hints) -> Table:
-    (demands,) = _sections(text, file, ("DEMANDS",), "the demands are in a .demands file")
-    return _standard("demands", demands, hints)
+    return _standard("demands", _sections(text, file, ("DEMANDS",), "the demands are in a .demands file")[0], hints)
 
 
 def _standard(name: str, table: Table, hints: Hints) -> Table:

@@ -1,7 +1,4 @@
-"""SNDlib's network files, in its native text and in XML.
-
-They pose network design problems. What is read is the network that is already installed, and its demands.
-"""
+"""SNDlib's network files, in its native text and in XML: what is already installed, and the demands."""
 
 import re
 from collections.abc import Iterator

@@ -5,7 +5,7 @@ import posixpath
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,6 +22,7 @@ from distflow.formats.tables.meanings import bears_on_answer, standard_table
 from distflow.formats.tables.od_matrix import is_matrix
 from distflow.formats.text.decoding import check_unpacked
 from distflow.formats.text.delimited import HEADER_WITHIN, Header, find_header, tidied
+from distflow.model.arrays import Flags
 from distflow.model.errors import InputError
 from distflow.model.model import TABLES
 from distflow.model.notices import assume, pass_over
@@ -30,6 +31,8 @@ from distflow.storage import limits
 
 Cell = tuple[int, int]
 """Row and column, from 0."""
+_Element = tuple[str, dict[str, str], list[str]]
+"""Of XML: its tag, its attributes, and the text up to the next element."""
 
 _SHEETS = {name: key(name) for name in TABLES} | {
     "edges": "edges edge links link arcs",
@@ -38,6 +41,7 @@ _SHEETS = {name: key(name) for name in TABLES} | {
     "supplies": "supplies supply",
 }
 _UNCALCULATED = "the formula has no saved value; open the workbook in a spreadsheet program and save it again"
+_MERGED = "the cell is merged with another; unmerge them, and give each its value"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, expat.ExpatError, CalamineError, EOFError, LookupError, RuntimeError)
 _SPARE_CELLS, _SPARE_RATIO = 1_000_000, 10
 """Calamine fills a sheet's whole rectangle. Past so many cells, it may be only so many times what is in use."""
@@ -46,10 +50,11 @@ _SPARE_CELLS, _SPARE_RATIO = 1_000_000, 10
 @dataclass(frozen=True)
 class _Sheet:
     origin: str
-    rows: list[list[str]]
+    cells: Any
+    """An array of text, from A1."""
     faults: dict[Cell, str]
     """Why a cell must not be read."""
-    filled: set[Cell]
+    filled: Flags
     """Cells that are merged with the one above. They repeat an id, but a number may or may not be shared."""
     hidden: list[int]
     decimal: str | None
@@ -98,16 +103,22 @@ class _Book:
             raise InputError(f"{file}: this is no .xlsx workbook; save a workbook as .xlsx, and unpack an archive")
         if archive.testzip() is not None:  # This also holds each entry to the size that it states.
             raise zipfile.BadZipFile("a checksum is wrong")
-        links = {link.get("Id"): link for link in self._elements("xl/_rels/workbook.xml.rels", "Relationship")}
-        self.paths, self.shown = {}, []
-        for sheet in self._elements("xl/workbook.xml", "sheet"):
-            title, link = sheet["name"], links[sheet["id"]]
-            if link["Type"].endswith("/worksheet"):
-                self.paths[title] = posixpath.join("/xl", link["Target"])[1:]
-                self.shown += [title] * (sheet.get("state", "visible") == "visible" and not hints.ignores(title))
-        self._lengths = self._shared_lengths()
-        settings = self._elements("xl/workbook.xml", "calcPr")
-        self._awaits_calculation = any(one.get("fullCalcOnLoad") in ("1", "true") for one in settings)
+        links = {link.get("Id"): link for _, link, _ in self._elements("xl/_rels/workbook.xml.rels")}
+        self.paths, self.shown, self._awaits_calculation = {}, [], False
+        for tag, one, _ in self._elements("xl/workbook.xml"):
+            self._awaits_calculation |= one.get("fullCalcOnLoad") in ("1", "true")
+            one = {name.rpartition(":")[2]: value for name, value in one.items()}
+            if tag == "sheet" and links[one["id"]]["Type"].endswith("/worksheet"):
+                self.paths[title := one["name"]] = posixpath.join("/xl", links[one["id"]]["Target"])[1:]
+                self.shown += [title] * (one.get("state", "visible") == "visible" and not hints.ignores(title))
+        self._lengths: list[int] = []
+        """Of the shared texts, which are stored once and unpacked for each cell that has them."""
+        for path in (path for path in archive.namelist() if path.lower() == "xl/sharedstrings.xml"):
+            for tag, one, text in self._elements(path):
+                limits.check(str(file), int(one.get("uniqueCount", 0)), limits.SHEET_CELLS, "texts")
+                self._lengths += [0] * (tag == "si")
+                if self._lengths:
+                    self._lengths[-1] += sum(map(len, text))
         with file.open("rb") as handle:
             self._reader = CalamineWorkbook.from_filelike(handle)
 
@@ -116,11 +127,11 @@ class _Book:
 
     def named(self, name: str) -> str | None:
         titles = [title for title in self.paths if _table_named(title) == name and not self._hints.ignores(title)]
-        return self._only(name, [title for title in titles if self.sheet(title).rows], "the name")
+        return self._only(name, [title for title in titles if self.sheet(title).cells.any()], "the name")
 
     def fitting(self, name: str, taken: Collection[str], *, required: bool = False) -> str | None:
         """The one sheet on show that has the table's columns."""
-        titles = [title for title in self.shown if title not in taken and self.sheet(title).rows]
+        titles = [title for title in self.shown if title not in taken and self.sheet(title).cells.any()]
         required = required or name == "edges"
         if len(titles) > 1 or not required:
             titles = [title for title in titles if _fits(name, self.sheet(title), self._hints)]
@@ -137,98 +148,58 @@ class _Book:
 
     def sheet(self, title: str) -> _Sheet:
         if title not in self._sheets:
-            origin, scan = self.origin(title), _Scan(self._lengths)
-            self._parse(self.paths[title], scan.start, EndElementHandler=scan.end, CharacterDataHandler=scan.text)
-            shape = scan.shape(origin)
-            sheet = self._reader.get_sheet_by_name(title, load_merged_cells=True)
-            cells = sheet.to_python(skip_empty_area=False, preserve_errors=True, empty_as_none=True)
-            values = np.full(shape, None)
-            if cells:
+            shape, formulas, hidden = self._scan(title)
+            sheet, values = self._reader.get_sheet_by_name(title, load_merged_cells=True), np.full(shape, None)
+            if cells := sheet.to_python(skip_empty_area=False, preserve_errors=True, empty_as_none=True):
                 values[: len(cells), : len(cells[0])] = cells
             # XlsxWriter saves 0 for every formula, and asks for them to be calculated.
-            is_blank = self._awaits_calculation and not any(values[cell] for cell in scan.formulas)
-            unsaved = [cell for cell in scan.formulas if values[cell] is None or (is_blank and values[cell] == 0)]
-            self._sheets[title] = _sheet(origin, values, unsaved, sheet.merged_cell_ranges, scan.hidden, self._hints)
+            is_blank = self._awaits_calculation and not any(values[cell] for cell in formulas)
+            unsaved = [cell for cell in formulas if values[cell] is None or (is_blank and values[cell] == 0)]
+            origin = self.origin(title)
+            self._sheets[title] = _sheet(origin, values, unsaved, sheet.merged_cell_ranges, hidden, self._hints)
         return self._sheets[title]
 
-    def _parse(self, path: str, start: Callable[[str, dict[str, str]], None], **handlers: Any) -> None:
-        def refuse_entities(*_: object) -> None:
-            raise ValueError("it declares XML entities")
-
-        parser = expat.ParserCreate()
-        parser.buffer_text, parser.StartElementHandler, parser.EntityDeclHandler = True, start, refuse_entities
-        for name, handler in handlers.items():
-            setattr(parser, name, handler)
-        with self._archive.open(path) as stream:
-            parser.ParseFile(stream)
-
-    def _elements(self, path: str, wanted: str) -> list[dict[str, str]]:
-        found = []
-
-        def start(tag: str, attributes: dict[str, str]) -> None:
-            if _local(tag) == wanted:
-                found.append({_local(name): value for name, value in attributes.items()})
-
-        self._parse(path, start)
-        return found
-
-    def _shared_lengths(self) -> list[int]:
-        lengths = [0]
-
-        def start(tag: str, attributes: dict[str, str]) -> None:
-            limits.check(str(self._file), int(attributes.get("uniqueCount", 0)), limits.SHEET_CELLS, "texts")
-            lengths.extend([0] * (_local(tag) == "si"))
-
-        def text(piece: str) -> None:
-            lengths[-1] += len(piece)
-
-        for path in self._archive.namelist():
-            if path.lower() == "xl/sharedstrings.xml":
-                self._parse(path, start, CharacterDataHandler=text)
-        return lengths[1:]
-
-
-class _Scan:
-    """A sheet's size, which must be known before calamine loads it, and its formulas and hidden rows."""
-
-    def __init__(self, lengths: list[int]) -> None:
-        self.formulas: list[Cell] = []
-        self.hidden: list[int] = []
-        self._rows, self._columns = set[int](), set[int]()
-        self._lengths, self._characters = lengths, 0
-        self._row = self._column = -1
-        self._is_shared, self._text = False, ""
-
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        tag, self._text = _local(tag), ""
-        if tag == "row":
-            self._row, self._column = int(attributes.get("r", self._row + 2)) - 1, -1
-            self.hidden += [self._row] * (attributes.get("hidden") in ("1", "true"))
-        elif tag == "c":
-            at, self._is_shared = attributes.get("r"), attributes.get("t") == "s"
-            self._row, self._column = _cell(at) if at else (self._row, self._column + 1)
-        elif tag in ("v", "is", "f") and self._column >= 0:
-            self._rows.add(self._row)
-            self._columns.add(self._column)
-            self.formulas += [(self._row, self._column)] * (tag == "f")
-
-    def text(self, text: str) -> None:
-        self._text += text
-
-    def end(self, tag: str) -> None:
-        if self._is_shared and self._text and _local(tag) == "v":  # Shared text is unpacked for each cell that has it.
-            self._characters += self._lengths[int(self._text)]
-        elif _local(tag) == "sheetData":  # Rules for formats and validation come next, with formulas of their own.
-            self._column = -1
-
-    def shape(self, origin: str) -> tuple[int, int]:
-        height, width = max(self._rows, default=-1) + 1, max(self._columns, default=-1) + 1
-        if height * width > max(_SPARE_CELLS, _SPARE_RATIO * len(self._rows) * len(self._columns)):
+    def _scan(self, title: str) -> tuple[Cell, list[Cell], list[int]]:
+        """A sheet's shape, which is checked before calamine loads it, and its formulas and hidden rows."""
+        rows, columns, formulas, hidden = {-1}, {-1}, list[Cell](), list[int]()
+        row, column, kind, characters = -1, -1, None, 0
+        for tag, one, text in self._elements(self.paths[title]):
+            if tag == "row":
+                row, column = int(one.get("r", row + 2)) - 1, -1
+                hidden += [row] * (one.get("hidden") in ("1", "true"))
+            elif tag == "c":
+                (row, column), kind = _cell(one["r"]) if "r" in one else (row, column + 1), one.get("t", "n")
+            elif tag in ("v", "is", "f") and kind:
+                rows.add(row)
+                columns.add(column)
+                formulas += [(row, column)] * (tag == "f")
+                if (tag, kind) == ("v", "s") and (index := "".join(text).strip()):
+                    characters += self._lengths[int(index)]
+            else:
+                kind = None  # Rules for formats and validation have formulas that are no cell's.
+        origin, height, width = self.origin(title), max(rows) + 1, max(columns) + 1
+        if height * width > max(_SPARE_CELLS, _SPARE_RATIO * len(rows) * len(columns)):
             cause = f"stray cells stretch it to row {height:,} and column {width:,}"
             raise InputError(f"{origin}: {cause}; delete them, or leave the sheet out with --ignore SHEET")
         limits.check(origin, height * width, limits.SHEET_CELLS, "cells")
-        limits.check(origin, self._characters, limits.WORKBOOK_BYTES, "characters of text")
-        return height, width
+        limits.check(origin, characters, limits.WORKBOOK_BYTES, "characters of text")
+        return (height, width), formulas, hidden
+
+    def _elements(self, path: str) -> Iterator[_Element]:
+        def refuse_entities(*_: object) -> None:
+            raise ValueError("it declares XML entities")
+
+        parser, found = expat.ParserCreate(), list[_Element]()
+        parser.StartElementHandler = lambda tag, attributes: found.append((tag.rpartition(":")[2], attributes, []))
+        parser.CharacterDataHandler = lambda text: found[-1][2].append(text)
+        parser.buffer_text, parser.EntityDeclHandler = True, refuse_entities
+        with self._archive.open(path) as stream:
+            while chunk := stream.read(limits.MIB // 16):
+                parser.Parse(chunk)
+                yield from found[:-1]
+                del found[:-1]
+        parser.Parse(b"", True)
+        yield from found
 
 
 @contextmanager
@@ -251,10 +222,6 @@ def _table_named(title: str) -> str | None:
     return next((name for name, words in _SHEETS.items() if re.sub(r"[\W_]", "", title.lower()) in words.split()), None)
 
 
-def _local(tag: str) -> str:
-    return tag.rpartition(":")[2]
-
-
 def _cell(reference: str) -> Cell:
     letters, column = reference.rstrip("0123456789"), 0
     for letter in letters.upper():
@@ -268,8 +235,7 @@ def _sheet(
     """Numbers become text, so that a sheet is read just as the CSV saved from it would be."""
     doubtful = re.compile(r"[^a-zA-Z]*\d[.,]\d[^a-zA-Z]*").fullmatch
     decimal = hints.decimal if any(type(value) is str and doubtful(value) for value in values.flat) else "point"
-    faults, (height, width) = dict.fromkeys(unsaved, _UNCALCULATED), values.shape
-    rows = [[""] * width for _ in range(height)]
+    faults, cells, filled = dict.fromkeys(unsaved, _UNCALCULATED), values.copy(), np.zeros(values.shape, np.bool_)
     for (at, column), value in np.ndenumerate(values):
         if (at, column) in faults:
             value = "#N/A"
@@ -281,23 +247,19 @@ def _sheet(
             faults[at, column] = f"the cell holds the error {value}"
         elif isinstance(value, datetime.date | datetime.time | datetime.timedelta):
             faults[at, column] = f"{value} is a date or a time; format the cell as a number or as text"
-        rows[at][column] = "" if value is None else str(value).strip()
-
-    filled, area = set(), 0
+        cells[at, column] = "" if value is None else str(value).strip()
+    area = 0
     for (top, left), (bottom, right) in merged:
-        heights, widths = range(top, min(bottom + 1, height)), range(left, min(right + 1, width))
-        limits.check(origin, area := area + len(heights) * len(widths), limits.SHEET_CELLS, "merged cells")
-        for at, column in ((at, column) for at in heights for column in widths if rows[top][left]):
-            if column == left and at > top:
-                rows[at][column] = rows[top][left]
-                filled.add((at, column))
-            if (at, column) != (top, left):
-                faults[at, column] = "the cell is merged with another; unmerge them, and give each its value"
-    return _Sheet(origin, rows if any(map(any, rows)) else [], faults, filled, hidden, decimal)
+        block = cells[top : bottom + 1, left : right + 1]
+        limits.check(origin, area := area + block.size, limits.SHEET_CELLS, "merged cells")
+        if block.size and block[0, 0]:
+            block[:, 0], filled[top + 1 : bottom + 1, left] = block[0, 0], True
+            faults |= {(top + at, left + column): _MERGED for at, column in np.ndindex(block.shape) if at or column}
+    return _Sheet(origin, cells, faults, filled, hidden, decimal)
 
 
 def _header(name: str, sheet: _Sheet, hints: Hints) -> Header:
-    rows = [Header("\t", row, at + 1) for at, row in enumerate(sheet.rows[:HEADER_WITHIN]) if any(row)]
+    rows = [Header("\t", list(row), at + 1) for at, row in enumerate(sheet.cells[:HEADER_WITHIN]) if any(row)]
     header = find_header(name, {"\t": rows}, hints)
     if not header.cells:
         raise InputError(f"{sheet.origin}: there is no header in the first {HEADER_WITHIN} rows")
@@ -306,20 +268,13 @@ def _header(name: str, sheet: _Sheet, hints: Hints) -> Header:
 
 def _below(header: Header, sheet: _Sheet) -> Table:
     # A header or a note may be merged over several rows, which then hold nothing of their own.
-    kept = [
-        at
-        for at in range(header.line, len(sheet.rows))
-        if not sheet.filled
-        or any(cell and (at, column) not in sheet.filled for column, cell in enumerate(sheet.rows[at]))
-    ]
-    columns = [
-        pa.chunked_array([[sheet.rows[at][column] for at in kept]], pa.string()) for column in range(len(header.cells))
-    ]
-    return tidied(header.cells, columns, np.array(kept, np.int64) + 1, sheet.origin)
+    kept = header.line + np.flatnonzero(((sheet.cells != "") & ~sheet.filled)[header.line :].any(axis=1))
+    columns = [pa.chunked_array([column.tolist()], pa.string()) for column in sheet.cells[kept].T]
+    return tidied(header.cells, columns, kept + 1, sheet.origin)
 
 
 def _fits(name: str, sheet: _Sheet, hints: Hints) -> bool:
-    if not any(map(any, sheet.rows[:HEADER_WITHIN])):
+    if not sheet.cells[:HEADER_WITHIN].any():
         return False
     header = _header(name, sheet, hints)
     found = candidates(name, header.cells, hints)
@@ -338,7 +293,7 @@ def _table(name: str, sheet: _Sheet, hints: Hints) -> Table:
         kinds = dict.fromkeys(range(len(header.cells)), "number")
     row_of = {int(line) - 1: row for row, line in enumerate(table.lines)}
     for (at, column), cause in sorted(sheet.faults.items()):
-        if at in row_of and column in kinds and not (kinds[column] == "id" and (at, column) in sheet.filled):
+        if at in row_of and column in kinds and not (kinds[column] == "id" and sheet.filled[at, column]):
             table.fail(row_of[at], header.cells[column], cause)
     for column in sorted({column for (at, column), cause in sheet.faults.items() if cause == _UNCALCULATED}):
         assume(f"{sheet.origin}, column {header.cells[column]!r}: formulas without a saved value are read as #N/A.")
