@@ -44,15 +44,12 @@ def parse_graph(kind: str, text: str, file: Path, hints: Hints, beside: Mapping[
 def _in_networkx_order(listing: Listing) -> list[Link]:
     """By tail, then by the pair's first appearance. Stored results number their edges so."""
     position = {node: at for at, node in enumerate(listing.nodes)}
-    links = [
-        link._replace(tail=link.head, head=link.tail)
-        if not (listing.directed or link.directed) and position[link.head] < position[link.tail]
-        else link
-        for link in listing.links
-    ]
-    first: dict[tuple[Hashable, Hashable], int] = {}
-    for link in links:
+    links, first = [], dict[tuple[Hashable, Hashable], int]()
+    for link in listing.links:
+        if not (listing.directed or link.directed) and position[link.head] < position[link.tail]:
+            link = link._replace(tail=link.head, head=link.tail)
         first.setdefault((link.tail, link.head), len(first))
+        links.append(link)
     return sorted(links, key=lambda link: (position[link.tail], first[link.tail, link.head]))
 
 

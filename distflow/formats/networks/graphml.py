@@ -103,9 +103,8 @@ def _drawing(item: Element) -> Attributes:
     data: Attributes = {}
     if (geometry := item.find("*/Geometry")) is not None:
         data |= {"x": geometry.get("x"), "y": geometry.get("y")}
-    for path in (".//NodeLabel", ".//EdgeLabel"):
-        if (label := item.find(path)) is not None:
-            data["label"] = label.text
+    for label in (*item.findall(".//NodeLabel")[:1], *item.findall(".//EdgeLabel")[:1]):
+        data["label"] = label.text
     return data
 
 

@@ -36,13 +36,10 @@ def _listing(graph: Any) -> Listing:
     if not hasattr(graph, "is_multigraph"):
         raise InputError(f"expected a NetworkX graph, not {type(graph).__name__}")
 
-    def filled(data: Any, kind: str) -> Any:
-        defaults = graph.graph.get(kind + "_default")
-        return {**defaults, **data} if defaults and isinstance(defaults, Mapping) else data
-
-    directed = graph.is_directed()
-    nodes = {node: filled(data, "node") for node, data in graph.nodes(data=True)}
-    links = [Link(tail, head, filled(data, "edge"), directed) for tail, head, data in graph.edges(data=True)]
+    defaults = (graph.graph.get(name) for name in ("node_default", "edge_default"))
+    of_nodes, of_edges = (one if isinstance(one, Mapping) else {} for one in defaults)
+    nodes, directed = {node: {**of_nodes, **data} for node, data in graph.nodes(data=True)}, graph.is_directed()
+    links = [Link(tail, head, {**of_edges, **data}, directed) for tail, head, data in graph.edges(data=True)]
     return Listing(directed, nodes, links, graph.graph)
 
 

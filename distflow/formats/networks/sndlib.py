@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from distflow.formats.hints import Hints
 from distflow.formats.networks.markup import parse_xml
@@ -181,8 +182,8 @@ def _edges(links: Table, link_model: str, hints: Hints) -> Table:
 def _hop_limits(pairs: Table, model: dict[str, str], hints: Hints) -> Floats:
     if model.get("HOP_LIMIT_MODEL") == "IGNORE_HOP_LIMITS" or hints.ignores("max_path_length"):
         return np.full(len(pairs), np.inf)
-    words = [(word or "inf").upper().replace("UNLIMITED", "inf") for word in pairs.data["max_path_length"].to_pylist()]
-    return pairs.having(max_path_length=pa.array(words, pa.string())).numbers("max_path_length")
+    words = pc.replace_substring_regex(pairs.data["max_path_length"], "(?i)^unlimited$", "inf")
+    return pairs.having(max_path_length=words).numbers("max_path_length", np.inf)
 
 
 def _allowed_paths(paths: Table, links: Table, pairs: Table, hops: Floats, is_bidirected: bool) -> Table:

@@ -45,12 +45,10 @@ class _Document:
                     self._tags[key(tag[1])] = f"{file}, line {number}", re.split(r"[\s~;]", tag[2].strip())[0]
         raise InputError(f"{file}: <END OF METADATA> is missing")
 
-    def count(self, tag: str, limit: int, things: str) -> int | None:
-        if key(tag) not in self._tags:
-            return None
-        place, word = self._tags[key(tag)]
-        count = whole(word, place, f"<{tag}>")
-        limits.check(place, count, limit, things)
+    def count(self, tag: str, limit: int, things: str) -> int:
+        """0 if it is not stated."""
+        place, word = self._tags.get(key(tag), ("", ""))
+        limits.check(place, count := whole(word, place, f"<{tag}>") if place else 0, limit, things)
         return count
 
     def number(self, tag: str) -> float | None:
@@ -71,10 +69,9 @@ def parse_network(text: str, file: Path, hints: Hints) -> dict[str, Table]:
     document.count("NUMBER OF NODES", limits.NODES, "nodes")
     document.count("NUMBER OF ZONES", limits.NODES, "zones")
     stated = document.count("NUMBER OF LINKS", limits.ROWS, "links")
-    through = (document.count(f"FIRST {word} NODE", limits.NODES, "zones") for word in ("THRU", "THROUGH"))
-    first_through = max(count or 1 for count in through)
+    first_through = max(document.count(f"FIRST {word} NODE", limits.NODES, "zones") for word in ("THRU", "THROUGH"))
     edges = _links(document, file)
-    _check_total(file, "NUMBER OF LINKS", stated, len(edges), "there are")
+    _check_total(file, "NUMBER OF LINKS", stated or None, len(edges), "there are")
 
     edges = _with_generalized_cost(_with_all_lanes(edges, hints), document, hints)
     chosen = {"cost": "free_flow_time"} if "free_flow_time" in edges else {}

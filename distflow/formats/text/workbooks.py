@@ -7,9 +7,9 @@ import zipfile
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.parsers import expat
 
 import numpy as np
@@ -34,7 +34,7 @@ Cell = tuple[int, int]
 _Element = tuple[str, dict[str, str], list[str]]
 """Of XML: its tag, its attributes, and the text up to the next element."""
 
-_SHEETS = {name: key(name) for name in TABLES} | {
+_SHEETS = {name: key(name) for name in (*TABLES, "failures")} | {
     "edges": "edges edge links link arcs",
     "demands": "demands demand trips od odmatrix",
     "nodes": "nodes node",
@@ -42,13 +42,13 @@ _SHEETS = {name: key(name) for name in TABLES} | {
 }
 _UNCALCULATED = "the formula has no saved value; open the workbook in a spreadsheet program and save it again"
 _MERGED = "the cell is merged with another; unmerge them, and give each its value"
+_RESAVE = "save an old or encrypted workbook as .xlsx, without a password, and unpack an archive"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, expat.ExpatError, CalamineError, EOFError, LookupError, RuntimeError)
 _SPARE_CELLS, _SPARE_RATIO = 1_000_000, 10
 """Calamine fills a sheet's whole rectangle. Past so many cells, it may be only so many times what is in use."""
 
 
-@dataclass(frozen=True)
-class _Sheet:
+class _Sheet(NamedTuple):
     origin: str
     cells: Any
     """An array of text, from A1."""
@@ -70,18 +70,13 @@ def read_workbook(file: Path, hints: Hints, replaced: Collection[str] = ()) -> d
             is_needed = name == "edges" or not ({"demands", "supplies"} & {*titles, *replaced})
             if name not in titles and is_needed and (title := book.fitting(name, titles.values())) is not None:
                 titles[name] = title
-        titles = {name: title for name, title in titles.items() if name not in replaced}
-        for title in book.paths:
-            if title not in titles.values():
-                pass_over(book.origin(title))
-        return {name: _table(name, book.sheet(title), hints) for name, title in titles.items()}
+        return book.tables({name: title for name, title in titles.items() if name not in replaced})
 
 
 def read_sheet(name: str, file: Path, hints: Hints) -> Table:
     """The one table `name`."""
     with _opened(file, hints) as book:
-        title = str(book.named(name) or book.fitting(name, (), required=True))
-        return _table(name, book.sheet(title), hints)
+        return book.tables({name: str(book.named(name) or book.fitting(name, (), required=True))})[name]
 
 
 def unread_sheets(file: Path, hints: Hints, tables: Collection[Table]) -> Iterator[tuple[str, Table]]:
@@ -99,17 +94,15 @@ class _Book:
         self._sheets: dict[str, _Sheet] = {}
         size = sum(entry.file_size for entry in archive.infolist())
         check_unpacked(file, size, file.stat().st_size, limits.WORKBOOK_BYTES)
-        if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(f"{file}: this is no .xlsx workbook; save a workbook as .xlsx, and unpack an archive")
         if archive.testzip() is not None:  # This also holds each entry to the size that it states.
             raise zipfile.BadZipFile("a checksum is wrong")
         links = {link.get("Id"): link for _, link, _ in self._elements("xl/_rels/workbook.xml.rels")}
-        self.paths, self.shown, self._awaits_calculation = {}, [], False
+        self._paths, self.shown, self._awaits_calculation = {}, [], False
         for tag, one, _ in self._elements("xl/workbook.xml"):
             self._awaits_calculation |= one.get("fullCalcOnLoad") in ("1", "true")
             one = {name.rpartition(":")[2]: value for name, value in one.items()}
             if tag == "sheet" and links[one["id"]]["Type"].endswith("/worksheet"):
-                self.paths[title := one["name"]] = posixpath.join("/xl", links[one["id"]]["Target"])[1:]
+                self._paths[title := one["name"]] = posixpath.join("/xl", links[one["id"]]["Target"])[1:]
                 self.shown += [title] * (one.get("state", "visible") == "visible" and not hints.ignores(title))
         self._lengths: list[int] = []
         """Of the shared texts, which are stored once and unpacked for each cell that has them."""
@@ -125,8 +118,13 @@ class _Book:
     def origin(self, title: str) -> str:
         return f"{self._file}, sheet {title!r}"
 
+    def tables(self, titles: dict[str, str]) -> dict[str, Table]:
+        for title in (title for title in self._paths if title not in titles.values()):
+            pass_over(self.origin(title))
+        return {name: _table(name, self.sheet(title), self._hints) for name, title in titles.items()}
+
     def named(self, name: str) -> str | None:
-        titles = [title for title in self.paths if _table_named(title) == name and not self._hints.ignores(title)]
+        titles = [title for title in self._paths if _table_named(title) == name and not self._hints.ignores(title)]
         return self._only(name, [title for title in titles if self.sheet(title).cells.any()], "the name")
 
     def fitting(self, name: str, taken: Collection[str], *, required: bool = False) -> str | None:
@@ -163,7 +161,7 @@ class _Book:
         """A sheet's shape, which is checked before calamine loads it, and its formulas and hidden rows."""
         rows, columns, formulas, hidden = {-1}, {-1}, list[Cell](), list[int]()
         row, column, kind, characters = -1, -1, None, 0
-        for tag, one, text in self._elements(self.paths[title]):
+        for tag, one, text in self._elements(self._paths[title]):
             if tag == "row":
                 row, column = int(one.get("r", row + 2)) - 1, -1
                 hidden += [row] * (one.get("hidden") in ("1", "true"))
@@ -206,14 +204,13 @@ class _Book:
 def _opened(file: Path, hints: Hints) -> Iterator[_Book]:
     try:
         with file.open("rb") as handle:
-            if handle.read(4) == b"\xd0\xcf\x11\xe0":
-                raise InputError(f"{file}: this is an old or encrypted workbook; save it as .xlsx, without a password")
-            with zipfile.ZipFile(handle) as archive:
-                yield _Book(archive, file, hints)
+            if handle.read(2) != b"PK":  # An old workbook may hold a zip archive further on.
+                raise ValueError("it is no .xlsx file")
+            yield _Book(zipfile.ZipFile(handle), file, hints)
     except InputError:
         raise
     except (*_DAMAGE, ValueError) as error:
-        raise InputError(f"{file}: not a readable workbook: {error}") from None
+        raise InputError(f"{file}: not a readable workbook: {error}; {_RESAVE}") from None
     except OSError as error:
         raise InputError(f"{file}: {error.strerror or error}") from None
 
