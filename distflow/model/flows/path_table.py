@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distflow.model.arrays import Ints
+from distflow.model.arrays import Flags, Ints
 from distflow.model.flows.given_paths import GivenPaths, check_walks, joined_paths, no_such
 from distflow.model.flows.graph import offsets
 from distflow.model.flows.network import UNKNOWN_NODE, Network
 from distflow.model.model import Model
-from distflow.model.notices import notify
+from distflow.model.notices import assume
 from distflow.model.table import Table
 
 _SEPARATORS = (r"\s*(->|=>|→|>)\s*", r"\s*;\s*", r"\s*\|\s*", r"\s*,\s*", r"\s+", r"\s+[-–]\s+", r"\s*[-–]\s*")
@@ -46,6 +46,9 @@ def _parse(model: Model, table: Table) -> GivenPaths:
     network, demands, column = model.network, model.demands, "edges" if "edges" in table else "nodes"
     if column not in table:
         table.fail(None, "edges", f"the column is missing, and so is 'nodes'; found {', '.join(table.headers())}")
+    if not len(table):
+        cause = "the table has no rows, so no flow could be routed; list the paths, or remove the table to allow all"
+        table.fail(None, None, cause)
     stops = _stops(table, network) if "nodes" in table else None
     demand = _row_numbers(table, "demand", "demand", len(demands)) if "demand" in table else None
     source, sink = (_end(model, table, end, demand, stops) for end in ("source", "sink"))
@@ -123,7 +126,8 @@ def _lists(table: Table, column: str, separator: str) -> pa.ChunkedArray:
         return cells
     if pa.types.is_nested(cells.type):
         table.fail(None, column, f"expected lists or text, found {cells.type}")
-    text = pc.utf8_trim_whitespace(cells.cast(pa.string()))
+    # As in ids, a no-break space is a space. The patterns' \s knows only those of ASCII.
+    text = pc.utf8_trim_whitespace(pc.replace_substring(cells.cast(pa.string()), "\u00a0", " "))
     bare = pc.replace_substring_regex(text, r"^[\[(]\s*(.*?)[\s,]*[\])]$", r"\1")
     bare = pc.if_else(
         pc.equal(bare, text), text, pc.replace_substring_regex(bare, r"""'([^']*)'|"([^"]*)\"""", r"\1\2")
@@ -174,10 +178,21 @@ def _for_demands(model: Model, table: Table, paths: GivenPaths, source: Ints, si
     order = np.argsort(pairs, kind="stable")
     low, high = _spans(pairs[order], _keys(source, sink))
     if (idle := low == high).any():
-        notify(f"{table.place(int(idle.argmax()), None)}: no demand has this path's ends ({idle.sum():,} such in all).")
+        _account_for_idle(model, table, idle, source, sink)
     rows = np.repeat(np.arange(len(low)), high - low)
     demand = order[np.arange(len(rows)) + (low - offsets(high - low)[:-1])[rows]]
     return (paths if (high - low == 1).all() else paths.taking(rows))._replace(demand=demand)
+
+
+def _account_for_idle(model: Model, table: Table, idle: Flags, source: Ints, sink: Ints) -> None:
+    """A path whose ends no demand has is spare only if every demand has a path. Else it may be meant for one."""
+    demands, name, row = model.demands, model.network.nodes.name, int(idle.argmax())
+    bare = np.flatnonzero((demands.amount > 0) & ~np.isin(_keys(demands.source, demands.sink), _keys(source, sink)))
+    ends = f"no demand has this path's ends, {name(source[row])} -> {name(sink[row])}"
+    if len(bare):
+        lacking = f"demand {bare[0]} ({name(demands.source[bare[0]])} -> {name(demands.sink[bare[0]])}) has no path"
+        table.fail(row, None, f"{ends}, and {lacking}. Write each path from its source to its sink, or remove the row")
+    assume(f"{table.place(row, None)}: {ends}. Such paths are left out ({idle.sum():,} in all).")
 
 
 def _keys(near: Ints, far: Ints) -> Ints:
