@@ -13,15 +13,17 @@ def exit_status(summary: dict[str, Any]) -> int:
 
 def describe(summary: dict[str, Any], out: str | None) -> str:
     reason = f" ({summary['stop_reason']})" if summary["stop_reason"] else ""
-    lines = [f"{summary['problem']}: {summary['status']}{reason}"]
+    cut_off = summary.get("unreachable_pairs")
+    lack = f", but no path joins {cut_off:,} {'pair' if cut_off == 1 else 'pairs'}" if cut_off else ""
+    lines = [f"{summary['problem']}: {summary['status']}{reason}{lack}"]
     problem = PROBLEMS[summary["problem"]]
     figures = [
+        ("total time", None if problem.is_tolled else summary.get("total_time"), ".10g"),  # The bounds are not its own.
         (problem.objective, summary["objective"], ".10g"),
         ("throughput", summary.get("throughput"), ".10g"),
         ("routed", summary.get("routed"), ".10g"),
         ("limit used", summary.get("limit_used"), ".10g"),
         ("limit price", summary.get("limit_price"), ".10g"),
-        ("total time", None if problem.is_tolled else summary.get("total_time"), ".10g"),
         ("lower bound", summary["lower_bound"], ".10g"),
         ("upper bound", summary["upper_bound"], ".10g"),
         ("gap", summary["gap"], ".2g"),

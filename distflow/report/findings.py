@@ -1,4 +1,4 @@
-"""The sections that say where a result is tight: utilization, bottlenecks and what is left unmet."""
+"""The sections on utilization, bottlenecks, what is left unmet and what was assumed."""
 
 import numpy as np
 
@@ -19,6 +19,7 @@ _WORTH = {
     "fair": ("Mean rate gained", "the mean rate rises"),
 }
 _WOULD_FIT = "With the needed capacities, the demand that has a path fits."
+_NOTICES, _LONGEST_NOTICE = 200, 2000
 _UNMET = 1e-6
 """The share of a demand that may be missing through rounding."""
 
@@ -159,6 +160,17 @@ def unmet_section(view: View, shown: int) -> Html | None:
     caption += f". No path joins {count(int(cut_off.sum()), 'pair')}." if cut_off.any() else "."
     body = table(["Pair", "Row", "Demand", "Routed", "Missing"], rows, texts=1)
     return section("Unmet demands", body, note(caption + _rest(len(unmet), shown, "demand")))
+
+
+def input_sections(view: View) -> list[Html]:
+    """What the input was taken to mean, and what of it played no part."""
+    sections = []
+    for field, title in (("notices", "What was assumed"), ("not_read", "What was not read")):
+        if texts := view.texts(field):
+            items = (tag("li", text[:_LONGEST_NOTICE], class_="name") for text in texts[:_NOTICES])
+            rest = _rest(len(texts), _NOTICES, "line")
+            sections.append(section(title, tag("ul", *items), note(f"{rest} summary.json has all.") if rest else None))
+    return sections
 
 
 def _none_unmet(view: View, amount: Floats) -> str:

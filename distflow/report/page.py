@@ -39,6 +39,7 @@ def page(record: Record, origin: str, title: str) -> str:
         tag("h1", words.verdict(view)),
         _message(view),
         tag("dl", *tiles),
+        *findings.input_sections(view),
         tag("div", *scenarios.sections(view, _ROWS), *main, class_="row wide"),
         tag("div", *charts, class_="row"),
         findings.unmet_section(view, _ROWS),
@@ -53,6 +54,7 @@ def notebook_form(record: Record) -> str:
     view = View(record, "the result")
     labels, values = zip(*words.figures(view), strict=True)
     sections = join(
+        *findings.input_sections(view),
         *scenarios.sections(view, _NOTEBOOK_ROWS),
         findings.bottleneck_section(view, _NOTEBOOK_ROWS),
         findings.node_section(view, _NOTEBOOK_ROWS),

@@ -54,6 +54,21 @@ class View:
         return PROBLEMS[self.problem].has_delays
 
     @cached_property
+    def unreachable_pairs(self) -> int:
+        """Where demand may be rejected: how many pairs have demand and no path. Older summaries do not say."""
+        if not (PROBLEMS[self.problem].may_reject and self.has_solution and self.has("demands")):
+            return 0
+        if (stated := self.number("unreachable_pairs")) is not None:
+            return int(stated)
+        demands = self.table("demands")
+        return int((np.isinf(demands.numbers("distance", 0.0)) & (demands.numbers("demand") > 0)).sum())
+
+    def texts(self, field: str) -> list[str]:
+        """A list in the summary, which older results lack."""
+        listed = self.summary.get(field)
+        return [str(text) for text in listed] if isinstance(listed, list) else []
+
+    @cached_property
     def capacity(self) -> Floats:
         return self.table("edges").numbers("capacity", math.inf)
 

@@ -24,6 +24,11 @@ def verdict(view: View) -> str:
 
 
 def _verdict(view: View) -> str:
+    pairs = view.unreachable_pairs
+    return _outcome(view) + f" No path joins {count(pairs, 'pair')}, left out of these figures." * (pairs > 0)
+
+
+def _outcome(view: View) -> str:
     objective, gap = view.number("objective"), view.number("gap")
     if view.status == "unbounded":
         way = "rise" if objective_name(view) == "value" else "fall"
@@ -41,6 +46,9 @@ def _verdict(view: View) -> str:
     if view.status == "feasible":
         budget = figure(view.number("settings", "budget"))
         return f"All demand fits at a cost of {figure(objective)}, within the budget of {budget}."
+    if view.has_delays and not PROBLEMS[view.problem].is_tolled:  # The bound is on the objective, not the total time.
+        nearness, total = percent(view.number("relative_gap") or 0.0, 2), figure(view.number("total_time"))
+        return f"Traffic is in equilibrium, to a relative gap of {nearness}: all trips together take {total}."
     proof = "proved optimal" if not gap or gap < _EXACT else f"proved within {percent(gap, 2)} of the best"
     return f"{_achieved(view, objective or 0.0)}, {proof}."
 
@@ -49,8 +57,7 @@ def _achieved(view: View, objective: float) -> str:
     value, routed = figure(objective), figure(view.number("routed"))
     edge = "edge or node" if view.number("limited_nodes") else "edge"
     if view.has_delays:
-        state = "The total time is least" if PROBLEMS[view.problem].is_tolled else "Traffic is in equilibrium"
-        return f"{state}: all trips together take {figure(view.number('total_time'))}"
+        return f"The total time is least: all trips together take {figure(view.number('total_time'))}"
     if view.problem == "concurrent" and (view.number("lower_bound") or 0.0) <= 1 + 1e-9 < objective:
         return f"The demand may just fit: this routing loads an {edge} to {percent(objective, 7)}"
     if view.problem == "concurrent" and objective > 1 + 1e-9:
@@ -106,7 +113,7 @@ def figures(view: View) -> list[tuple[str, str]]:
         for field in ("throughput", "routed", "lower_bound", "upper_bound")
     ]
     if view.has_delays and not PROBLEMS[view.problem].is_tolled:
-        numbers.insert(1, ("total time", view.number("total_time")))
+        numbers[0:1] = ("total time", view.number("total_time")), ("Beckmann sum", view.number("objective"))
     shown = [(label, figure(value, 8)) for label, value in numbers if value is not None]
     shares = [("gap", gap), ("overload", overload if view.has_solution and (overload or 0) > 1e-9 else None)]
     shares.insert(1, ("relative gap", view.number("relative_gap")))

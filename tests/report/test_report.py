@@ -62,6 +62,45 @@ def text_of(result):
     return Page(page(result._record, "result", "result")).text
 
 
+def test_what_was_assumed_and_not_read_is_shown_as_text():
+    result = solved(triangle(), "min-cost")
+    for field in ("notices", "not_read"):  # Older results have neither.
+        result.summary.pop(field, None)
+    assert "What was" not in text_of(result)
+    result.summary.update(notices=HOSTILE[:2], not_read=[HOSTILE[2], *"x" * 300])
+    text = " ".join(text_of(result).split())
+    assert f"What was assumed {HOSTILE[0]} {HOSTILE[1]} What was not read {HOSTILE[2]} x" in text
+    assert "The first 200 of 301 lines" in text
+
+
+def test_the_total_time_of_an_equilibrium_is_not_called_optimal():
+    text = text_of(solved(ROOT / "examples/town", "equilibrium"))
+    assert re.search(r"Traffic is in equilibrium, to a relative gap of \S+: all trips together take 42,683.3\. ", text)
+    assert "Beckmann sum" in text
+
+
+@pytest.mark.parametrize(
+    ("problem", "demands", "more"),
+    [
+        ("fair", "a,b,10,x\nb,a,5,y\nb,a,0,z\n", {}),
+        ("max-flow", "a,b,10,x\nb,a,5,y\n", {}),
+        ("max-flow", "a,b,10,x\nb,a,5,y\n", {"commodity_edges.csv": "commodity,edge,capacity\nx,0,4\n"}),
+        ("max-flow", "b,a,5,y\n", {}),
+    ],
+)
+def test_a_pair_with_no_path_is_in_the_verdict(problem, demands, more, run, save):
+    files = {"edges.csv": "tail,head,capacity\na,b,20\n", "demands.csv": "source,sink,demand,commodity\n" + demands}
+    for name, text in (files | more).items():
+        folder = save(name, text).parent
+    said = run("solve", folder, "--problem", problem, "--out", "result").out
+    assert f"{problem}: optimal, but no path joins 1 pair\n" in said
+    assert "No path joins b -> a" in said
+    result = distflow.read_result("result")
+    assert "No path joins 1 pair, left out of these figures." in text_of(result)
+    del result.summary["unreachable_pairs"]  # As in an older result.
+    assert "No path joins 1 pair, left out of these figures." in text_of(result)
+
+
 @pytest.mark.parametrize(("case", "problem", "status", "expected"), SOLVABLE)
 def test_every_case_has_a_report(case, problem, status, expected):
     text = text_of(solved(CASES / case, problem))

@@ -14,7 +14,8 @@ from distflow.model.result import Record, Tables
 EXEMPT = {
     "how the solve went, which no table can show": """
         history summary.seconds summary.rounds summary.method summary.methods_run summary.budgets_tried
-        summary.stop_reason summary.stiffness summary.shards summary.workers summary.lost_workers summary.resumed_from_round
+        summary.stop_reason summary.stiffness summary.shards summary.workers summary.lost_workers
+        summary.resumed_from_round
     """,
     "what wrote the result; the reader refuses a later format": "summary.version summary.format",
     "what was asked, to which verify holds the result: it is no claim of its own": "summary.settings",
@@ -46,7 +47,8 @@ def unnoticed(instance, result, *, exempt=(), every_row=False, **options):
     instance = distflow.Instance(**instance) if isinstance(instance, dict) else instance
     verdict = distflow.verify(instance, result, **options)
     assert verdict, verdict
-    reasons = EXEMPT | (EXEMPT_WITHOUT_SOLUTION if result.status in ("infeasible", "unbounded") else {})
+    is_only_proof = result.status in ("infeasible", "unbounded") and result.objective is None
+    reasons = EXEMPT | (EXEMPT_WITHOUT_SOLUTION if is_only_proof else {})
     skipped = tuple(f"{place}." for place in [*" ".join(reasons.values()).split(), *exempt])
     return [
         f"{place}: {change}"
