@@ -20,7 +20,8 @@ def skim(
     *,
     out: str | PathLike[str] | None = None,
 ) -> pa.Table:
-    """The least `time` from every zone to every zone, at the flow of `result`; inf where no path leads.
+    """From every zone to every zone at the flow of `result`: the least `cost` as drivers count it, tolls included,
+    and the `time` without tolls along that route. Both are inf where no path leads.
 
     `out` names a .csv, .parquet or .omx file to write as well.
     """

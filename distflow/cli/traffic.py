@@ -14,11 +14,11 @@ _out = click.option("--out", metavar="FILE", required=True, help="A name that en
 @click.argument("result")
 @_out
 def skim(result: str, out: str, **options: Any) -> int:
-    """Write the time between all zones of INSTANCE, at the flow of the RESULT folder."""
+    """Write the time and cost between all zones of INSTANCE, at the flow of the RESULT folder."""
     import distflow
 
     table = distflow.skim(take_instance(options), result, out=out)
-    click.echo(f"{out}: {len(table):,} times")
+    click.echo(f"{out}: {len(table):,} times and costs")
     return 0
 
 

@@ -12,7 +12,7 @@ TOWN = ROOT / "examples/town"
 
 
 @pytest.mark.parametrize("problem", ["equilibrium", "system-optimum"])
-def test_every_pair_of_zones_has_its_least_time(problem):
+def test_every_pair_of_zones_has_its_least_cost(problem):
     tables = with_trucks(road_tables(3), 3)
     tables["demands"] = {name: cells[:4] for name, cells in tables["demands"].items()}
     result, own = solved(tables, problem), tables["vehicle_edges"]
@@ -23,7 +23,7 @@ def test_every_pair_of_zones_has_its_least_time(problem):
     zones = {*tables["nodes"]["node"], *tables["demands"]["source"], *tables["demands"]["sink"]}
     assert len({(row["source"], row["sink"], row["vehicle_class"]) for row in rows}) == len(rows) == 3 * len(zones) ** 2
     for row in rows:
-        assert row["time"] == pytest.approx(quickest(tables, times[row["vehicle_class"]], row["source"], row["sink"]))
+        assert row["cost"] == pytest.approx(quickest(tables, times[row["vehicle_class"]], row["source"], row["sink"]))
 
 
 def test_zones_with_ids_of_their_own(save):
@@ -33,6 +33,41 @@ def test_zones_with_ids_of_their_own(save):
     rows = distflow.skim(folder, solved(folder, "equilibrium")).to_pylist()
     times = {(row["source_zone"], row["sink_zone"]): row["time"] for row in rows}
     assert (len(times), times[30, 10], times[30, 20], times[10, 10], times[20, 30]) == (9, 7, 5, 0, np.inf)
+
+
+def skimmed(instance, *columns, problem="equilibrium", **settings):
+    rows = distflow.skim(instance, solved(instance, problem, **settings)).to_pylist()
+    return {tuple(row[column] for column in columns): (row["time"], row["cost"]) for row in rows}
+
+
+@pytest.mark.parametrize(("factor", "expected"), [(0, (4, 4)), (0.5, (4, 7.5)), (2, (11, 13))])
+def test_the_time_is_that_of_the_cheapest_route_without_its_tolls(factor, expected):
+    edges = {"tail": [1, 1, 2], "head": [2, 2, 3], "capacity": [None] * 3, "cost": [3, 10, 1], "toll": [6, 0, 1]}
+    instance = distflow.Instance(edges, {"source": [1], "sink": [3], "demand": [1]})
+    assert skimmed(instance, "source", "sink", toll_factor=factor)[1, 3] == expected
+
+
+def test_the_tolls_of_the_system_optimum_are_no_time():
+    edges = {"tail": [1], "head": [2], "capacity": [1], "cost": [2], "b": [1], "power": [1], "fixed_cost": [1]}
+    instance = distflow.Instance(edges, {"source": [1], "sink": [2], "demand": [3]})
+    assert skimmed(instance, "source", "sink", problem="system-optimum")[1, 2] == (9, 15)
+
+
+def test_a_matrix_comes_back_with_its_zones_that_have_no_trips(save):
+    """Zone 4 is on no edge."""
+    save("edges.csv", "tail,head,capacity,cost\n1,9,,2\n9,2,,3\n9,3,,5\n")
+    folder = save("demands.csv", "origin,1,2,3,4\n1,0,7,0,0\n2,0,0,0,0\n3,0,0,0,0\n4,0,0,0,0\n").parent
+    times = skimmed(folder, "source", "sink")
+    assert (len(times), times[1, 3], times[1, 4], times[4, 4]) == (16, (7, 7), (np.inf, np.inf), (0, 0))
+
+
+@pytest.mark.parametrize(("one", "two"), [(1, 2), (11, 12)])
+def test_a_zone_with_no_trips_is_at_all_its_nodes(one, two, save):
+    save("link.csv", "link_id,from_node_id,to_node_id,capacity,fftt\n1,1,2,,2\n2,2,3,,5\n3,2,4,,3\n4,3,5,,1\n")
+    save("node.csv", f"node_id,zone_id\n1,{one}\n2,{two}\n3,7\n4,7\n5,8\n")
+    folder = save("demand.csv", f"o_zone_id,d_zone_id,volume\n{one},{two},1\n").parent
+    times = skimmed(folder, "source_zone", "sink_zone")
+    assert (len(times), times[one, 7], times[7, 8], times[one, 8]) == (16, (5, 5), (1, 1), (8, 8))
 
 
 def test_files_replace_only_their_own_kind(run, tmp_path):

@@ -1,0 +1,28 @@
+"""A second quantity, added up along each pair's shortest path."""
+
+import numpy as np
+
+from distflow.blocks.shortest.search import Search, attach, distance, set_lengths, tree_size, visit
+from distflow.jit.compiler import lean
+from distflow.model.arrays import Floats
+from distflow.model.flows.graph import Pairs
+
+
+@lean
+def sum_along_shortest(
+    search: Search, pairs: Pairs, length: Floats, other: Floats, distances: Floats, sums: Floats, so_far: Floats
+) -> None:
+    """Both answers are inf for a pair that no path joins. `so_far` is scratch, one for each vertex."""
+    tree = search.tree
+    set_lengths(search, length)
+    for source in range(len(pairs.source)):
+        visit(search, pairs, source)
+        for pair in range(pairs.first[source], pairs.first[source + 1]):
+            distances[pair] = distance(search, pairs.sink[pair])
+            if distances[pair] < np.inf:
+                attach(search, pairs.sink[pair])
+        so_far[tree.members[0]] = 0.0
+        for vertex in tree.members[1 : tree_size(search)]:
+            so_far[vertex] = so_far[tree.parent[vertex]] + other[tree.edge[vertex]]
+        for pair in range(pairs.first[source], pairs.first[source + 1]):
+            sums[pair] = so_far[pairs.sink[pair]] if distances[pair] < np.inf else np.inf
