@@ -63,7 +63,7 @@ def study(folder: Path, name: str, problem: str, factor: float, options: dict[st
     instance = scaled(folder, name, factor)
     distflow.solve(instance, problem, threads=1, failures={"scenario": ["first"], "edge": [0]}, time_limit=3)
     began = time.process_time()
-    result = distflow.solve(instance, problem, threads=1, failures="links", **options)
+    result = distflow.solve(instance, problem, threads=1, failures="links", allow_cut_off=True, **options)
     seconds = time.process_time() - began
     verdict = distflow.verify(instance, result)
     assert verdict, verdict.fault

@@ -24,7 +24,15 @@ _TABLES = (
     "share_paths",
     "needed_paths",
 )
-_SCENARIO_TABLES = ("scenarios", "scenario_edges", "scenario_nodes", "scenario_flows", "failures")
+_SCENARIO_TABLES = (
+    "scenarios",
+    "scenario_edges",
+    "scenario_nodes",
+    "scenario_flows",
+    "scenario_demands",
+    "failures",
+    "failed_nodes",
+)
 
 
 class Result:

@@ -59,6 +59,7 @@ def solve(
     unit_weights: bool = False,
     limit: str | Mapping[str, float] | tuple[str, float] | None = None,
     failures: Any = None,
+    allow_cut_off: bool = False,
     toll_factor: float | None = None,
     distance_factor: float | None = None,
 ) -> Result:
@@ -66,7 +67,7 @@ def solve(
 
     `callback` sees each round's `Progress`, and stops the solve by returning True. Ctrl-C stops it too:
     either way the result is the best so far, with status "stopped". Notices go to the logger "distflow".
-    `failures` is "links", "nodes", or a table of scenarios in a file or in memory.
+    `failures` is "links", "nodes", a table of scenarios in a file or in memory, or a list of those.
     If writing to `out` fails after all, the DistflowError has the finished result as its `result`.
 
     >>> edges = {"tail": ["a", "a", "b"], "head": ["b", "b", "c"], "capacity": [2, 5, 9], "cost": [1, 3, 0]}
@@ -105,6 +106,7 @@ def solve(
         unit_weights=unit_weights,
         limit=parse_limit(limit),
         failures=None if failures is None else read_scenarios(failures, model),
+        allow_cut_off=bool(allow_cut_off),
         toll_factor=toll_factor,
         distance_factor=distance_factor,
     )

@@ -17,7 +17,7 @@ from distflow.model.stopping import NO_FLOW
 from distflow.solving.auditing import pair_checks
 from distflow.verification.carried import carried_checks
 from distflow.verification.checks import Failure
-from distflow.verification.scenarios import failure_checks, has_scenarios
+from distflow.verification.scenarios.study import failure_checks, has_scenarios
 
 _FORMS = ("pairs", "given_paths", "commodities", "single", "program", "roads", "expansion", NO_FLOW)
 _STATUSES = ("optimal", "feasible", "infeasible", "unbounded", "stopped")

@@ -15,6 +15,7 @@ _SOLVE_OPTIONS = (
     _option("--problem", type=click.Choice(tuple(PROBLEMS)), help="Default: the one that the input implies."),
     _option("--method", type=click.Choice(METHODS), default="auto", show_default=True),
     _option("--failures", metavar="links|nodes|FILE", help="Solve with each of these failed in turn."),
+    _option("--allow-cut-off", is_flag=True, help="Leave out of each scenario the pairs that it cuts off."),
     *PATH_OPTIONS,
     _option("--out", metavar="DIR", help="Write the result folder here."),
     _option("--csv", is_flag=True, help="Write the result's tables as CSV too."),

@@ -3,6 +3,7 @@ a `ScenarioShard` for each scenario."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,16 @@ import pyarrow as pa
 
 from distflow.blocks.pairs.scenario_shard import ScenarioShard
 from distflow.blocks.paths.path_flows import PATHS_SCHEMA
+from distflow.coordinator.cut_off import Loss, account_of_losses, loss_of
+from distflow.coordinator.driver import status_of
 from distflow.coordinator.pairs import name_pairs
 from distflow.coordinator.run import Conclusion, Job, Round
+from distflow.coordinator.scenario_flows import flow_table
 from distflow.coordinator.scenario_tables import Finding, scenario_tables, stored_findings
 from distflow.coordinator.shard_files import ask_one
 from distflow.formats.tables.expansion_costs import read_expansion_costs
-from distflow.model.arrays import Flags, Floats
+from distflow.model.arrays import Flags, Floats, Ints
+from distflow.model.flows.dust import is_dust
 from distflow.model.flows.scenarios import ONLY_INTACT, Scenarios
 from distflow.model.result import with_columns
 from distflow.model.settings import CAPACITY_TOLERANCE
@@ -38,6 +43,13 @@ class Expansion:
         """By scenario and edge. An edge that can grow is open, though it may have no capacity yet."""
         for is_open, closed in zip(self.is_open, self.scenarios.closed, strict=True):
             is_open[closed] = False
+        self.losses: list[Loss] = []
+
+    def count_losses(self, pool: Pool) -> None:
+        """What each scenario leaves without a path, whatever is built."""
+        demands = self.job.model.demands
+        for rows, failed in zip(pool.inspect(_rows_without_path, [()] * len(pool)), self.scenarios.nodes, strict=True):
+            self.losses.append(loss_of(demands, np.bincount(rows, minlength=len(demands)) > 0, failed))
 
     def plan_for(self, load: Floats) -> tuple[Floats, float, float]:
         """The least added capacity that carries these loads, by scenario and edge; its cost; and the overload that
@@ -48,6 +60,10 @@ class Expansion:
         overload = self.network.congestion(most * ~self.can_grow) - 1
         return added, float(self.cost[grows] @ added[grows]), max(overload, 0.0)
 
+    def dust(self, added: Floats) -> Flags:
+        spent = np.where(self.can_grow, self.cost, 0.0) * added
+        return is_dust(added, spent, self.network.capacity, self.job.settings.gap)
+
     def conclusion(self, pool: Pool, price: Floats) -> Conclusion:
         """Every figure is computed afresh from the shards' best flows and the prices."""
         load, price = np.array(pool.call("load")), self._with_closed_edges_priced(price)
@@ -57,37 +73,49 @@ class Expansion:
             for (_, cost, overload), term in zip(map(self.plan_for, load[:, None]), terms, strict=True)
         ]
         statuses = ["feasible" if figures.overload <= CAPACITY_TOLERANCE else "stopped" for figures in own_figures]
-        worst = int(np.argmax([figures.objective for figures in own_figures]))
+        worst = self._worst([figures.objective for figures in own_figures])
         added, objective, overload = self.plan_for(load)
         tables = self._tables(pool, load, price, statuses, own_figures, worst, added)
-        if self.job.settings.paths:
-            tables["scenario_flows"] = self._flows(pool)
-        extras = {"worst_scenario": self.scenarios.names[worst]}
-        message = "\n".join([*self._purchases(added), *self._cut_off(tables["scenarios"])])
-        return Conclusion("expansion", tables, objective, float(terms.sum()), overload, message=message, extras=extras)
+        message = "\n".join(self._purchases(added))
+        plan = Conclusion("expansion", tables, objective, float(terms.sum()), overload, message=message)
+        return self._with_losses(plan, worst)
 
     def impossible(self, pool: Pool, obstacle: Floats) -> Conclusion:
         """`obstacle` has the prices that prove it. Without any, a pair has no path."""
         load, price = np.array(pool.call("load")), self._with_closed_edges_priced(obstacle)
         value = np.array([self.network.capacity_value(own) for own in price])
         need = np.divide(self._paid(pool, price), value, out=np.zeros(len(value)), where=value > 0)
-        worst, overloads = int(need.argmax()), [self.plan_for(own)[2] for own in load[:, None]]
+        worst, overloads = self._worst(need.tolist()), [self.plan_for(own)[2] for own in load[:, None]]
         statuses = ["feasible" if overload <= CAPACITY_TOLERANCE else "stopped" for overload in overloads]
-        for at in (worst, *np.flatnonzero(value > 0)):
+        for at in np.flatnonzero(value > 0) if obstacle.any() else [worst]:
             statuses[at] = "infeasible"
         own_figures = [Round(math.nan, math.nan, overload) for overload in overloads]
         tables = self._tables(pool, load, price, statuses, own_figures, worst, None)
         blocking = [
             self._blocking(edge, obstacle[:, edge] > 0) for edge in np.flatnonzero(obstacle.any(axis=0)).tolist()
         ]
-        extras = {"worst_scenario": self.scenarios.names[worst], "blocking": blocking}
         if obstacle.any():
             message = "\n".join(self._obstacles(obstacle, need))
         else:
             cut_off = np.isinf(tables["demands"]["distance"].to_numpy()) & (self.job.model.demands.amount > 0)
             message = "Whatever is built, no path joins " + name_pairs(self.job.model, cut_off)
-        return Conclusion(
-            "expansion", tables, overload=max(overloads), proves="infeasible", message=message, extras=extras
+        proof = Conclusion("expansion", tables, overload=max(overloads), proves="infeasible", message=message)
+        return self._with_losses(replace(proof, extras={"blocking": blocking}), worst)
+
+    def _worst(self, harm: list[float]) -> int:
+        return max(range(len(harm)), key=lambda at: (self.losses[at].rank(self.job.settings), harm[at]))
+
+    def _with_losses(self, rest: Conclusion, worst: int) -> Conclusion:
+        """From the conclusion for the pairs that have a path. While that is not settled, the run is only stopped."""
+        model, settings, loss = self.job.model, self.job.settings, self.losses[worst]
+        status, has_no_path = status_of(rest, settings), np.isinf(rest.tables["demands"]["distance"].to_numpy())
+        lines = account_of_losses(model, settings, dict(enumerate(self.losses)), worst, has_no_path)
+        extras = {"worst_scenario": self.scenarios.names[worst], **loss._asdict()}
+        return replace(
+            rest,
+            proves="infeasible" if status != "stopped" and loss.status(status, settings) == "infeasible" else None,
+            message="\n".join([*lines, rest.message or ""]),
+            extras=extras | rest.extras,
         )
 
     def _with_closed_edges_priced(self, price: Floats) -> Floats:
@@ -112,7 +140,7 @@ class Expansion:
         added: Floats | None,
     ) -> dict[str, pa.Table]:
         job, network = self.job, self.network
-        findings = map(Finding, statuses, figures, pool.call("left_out"), load, price)
+        findings = map(Finding, statuses, figures, self.losses, load, price)
         tables = scenario_tables(network.unsplit, self.scenarios, dict(enumerate(findings)), job.settings)
         part = ask_one(pool, worst, ScenarioShard.deliver, price[worst], job.settings.paths)
         routed, distance = np.empty((2, len(part.row)))
@@ -122,6 +150,8 @@ class Expansion:
             tables["paths"] = pa.Table.from_batches(
                 [each for own in part.paths for each in own.batches()], PATHS_SCHEMA
             )
+            loads = pool.inspect(ScenarioShard.source_loads, [(network.unsplit.tail,)] * len(pool))
+            tables["scenario_flows"] = flow_table(network.unsplit, self.scenarios, dict(enumerate(loads)))
         unknown = np.full(len(network.tail), added is None)
         added = np.zeros(len(network.tail)) if added is None else added
         capacity = network.capacity + added
@@ -136,34 +166,16 @@ class Expansion:
         )
         return tables
 
-    def _flows(self, pool: Pool) -> pa.Table:
-        """What each source sends along each edge in each scenario, from which anyone can see that the plan holds."""
-        whole, names = self.network.unsplit, pa.array(self.scenarios.names, pa.string())
-        parts = []
-        for at, (source, arc, flow) in enumerate(pool.inspect(ScenarioShard.source_loads, [(whole.tail,)] * len(pool))):
-            columns = {
-                "scenario": pa.DictionaryArray.from_arrays(np.full(len(flow), at, np.int32), names),
-                "source": pa.DictionaryArray.from_arrays(source.view(np.int32), whole.nodes.values),
-                "edge": (arc >> 1).view(np.int32),
-                "flow": flow,
-            }
-            parts.append(pa.table(columns | ({"backward": flow * (arc & 1)} if whole.undirected.any() else {})))
-        return pa.concat_tables(parts)
-
     def _purchases(self, added: Floats) -> Iterator[str]:
-        grown = np.flatnonzero(added)
-        if not len(grown):
-            yield "No capacity is added."
-            return
-        yield f"Capacity is added on {_count(len(grown), 'edge')}:"
+        dust = self.dust(added)
+        grown = np.flatnonzero((added > 0) & ~dust)
+        yield f"Capacity is added on {_count(len(grown), 'edge')}:" if len(grown) else "No capacity is added."
         for edge in grown[np.argsort(-self.cost[grown] * added[grown], kind="stable")][:_NAMED]:
             yield f"  {self.network.describe(edge)} has {self.network.capacity[edge]:.6g} and gains {added[edge]:.6g}"
         if len(grown) > _NAMED:
             yield f"  and {len(grown) - _NAMED:,} more, in the column added of the edges"
-
-    def _cut_off(self, listed: pa.Table) -> Iterator[str]:
-        if cutting := np.count_nonzero(listed["cut_off"].to_numpy()):
-            yield f"Some demand is cut off, and left out: {cutting:,} of {len(listed):,} scenarios."
+        if specks := int(dust.sum()):
+            yield f"On {_count(specks, 'more edge')}, what is added is too small to tell from 0 at this gap."
 
     def _obstacles(self, obstacle: Floats, need: Floats) -> Iterator[str]:
         proved = np.argsort(-need, kind="stable")[: np.count_nonzero(need)]
@@ -185,6 +197,10 @@ class Expansion:
         return {**named, "capacity": network.capacity[edge], "scenarios": scenarios}
 
 
+def _rows_without_path(shard: ScenarioShard) -> Ints:
+    return shard.pairs.row[np.isinf(shard.distances(shard.cost))]
+
+
 def _count(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'s' * (number != 1)}"
 
@@ -194,7 +210,7 @@ def earlier_scenario_prices(job: Job, scenarios: Scenarios) -> Floats | None:
     if (earlier := job.earlier) is None:
         return None
     network = job.model.network
-    fits = earlier.summary.get("form") == "expansion" and earlier.summary.get("status") != "infeasible"
+    fits = earlier.summary.get("form") == "expansion" and earlier.summary.get("objective") is not None
     if fits and "edges" in earlier.tables:
         edges = Table(earlier.tables["edges"], "the warm start's edges.parquet")
         ends = (("tail", network.tail), ("head", network.head))

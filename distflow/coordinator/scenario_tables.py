@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from distflow.coordinator.cut_off import Loss
 from distflow.coordinator.driver import Ending, progress
 from distflow.coordinator.run import Round
 from distflow.model.arrays import Floats, Ints
@@ -25,13 +26,14 @@ class Finding(NamedTuple):
     """`flow` and `price` are for the edges, and then for the nodes that have a capacity."""
 
     status: str
+    """Like the figures, it is for the pairs that have a path."""
     figures: Round
-    cut_off: float
+    loss: Loss
     flow: Floats
     price: Floats
 
 
-def finding_of(model: Model, closed: Ints, cut_off: float, ending: Ending) -> Finding:
+def finding_of(model: Model, closed: Ints, loss: Loss, ending: Ending) -> Finding:
     conclusion, network = ending.conclusion, model.network
     flow, price = (conclusion.tables["edges"][column].to_numpy().copy() for column in ("flow", "price"))
     price[closed] = 0.0
@@ -42,7 +44,7 @@ def finding_of(model: Model, closed: Ints, cut_off: float, ending: Ending) -> Fi
         flow = np.append(flow, nodes.numbers("flow", 0.0)[row[network.limited_nodes]])
         price = np.append(price, nodes.numbers("price", 0.0)[row[network.limited_nodes]])
     figures = Round(conclusion.objective, conclusion.bound, conclusion.overload)
-    return Finding(ending.status, figures, cut_off, flow, price)
+    return Finding(ending.status, figures, loss, flow, price)
 
 
 def scenario_tables(
@@ -51,10 +53,14 @@ def scenario_tables(
     numbers = sorted(found)
     findings, names = [found[number] for number in numbers], pa.array(scenarios.names, pa.string()).take(numbers)
     rows = [progress(0, 0.0, finding.figures, settings)._asdict() for finding in findings]
-    listed = {"scenario": names, "status": [finding.status for finding in findings]}
+    listed = {"scenario": names, "status": [each.loss.status(each.status, settings) for each in findings]}
     listed |= {column: pa.array([row[column] for row in rows], pa.float64()) for column in _FIGURES}
-    listed["cut_off"] = [finding.cut_off for finding in findings]
+    listed |= {column: [getattr(each.loss, column) for each in findings] for column in Loss._fields}
+    listed["status_of_rest"] = [each.status for each in findings]
     tables = {"scenarios": pa.table(listed), "failures": scenarios.table()}
+    if len(failed := np.concatenate(scenarios.nodes)):
+        each_node = {"scenario": scenarios.column([*map(len, scenarios.nodes)])}
+        tables["failed_nodes"] = pa.table(each_node | {"node": network.nodes.values.take(failed)})
 
     flow, price = np.array([each.flow for each in findings]), np.array([each.price for each in findings])
     edges = len(network.tail)
@@ -87,14 +93,12 @@ def stored_findings(record: Record, network: Network, scenarios: Scenarios, sett
     figures[np.isinf(figures)] = math.nan
     rows = zip(
         names.find(listed.ids("scenario")).tolist(),
-        listed.ids("status").to_pylist(),
+        listed.ids("status_of_rest" if "status_of_rest" in listed else "status").to_pylist(),
         figures.tolist(),
-        listed.numbers("cut_off").tolist(),
+        map(Loss, *(listed.numbers(column, 0.0).tolist() for column in Loss._fields)),
         strict=True,
     )
-    return {
-        at: Finding(status, Round(*own), cut_off, flow[at], price[at]) for at, status, own, cut_off in rows if at >= 0
-    }
+    return {at: Finding(status, Round(*own), loss, flow[at], price[at]) for at, status, own, loss in rows if at >= 0}
 
 
 def with_failures_marked(edges: pa.Table, closed: Ints) -> pa.Table:

@@ -58,6 +58,7 @@ class Settings:
     unit_weights: bool = False
     limit: dict[str, float] | None = None
     failures: "Scenarios | None" = None
+    allow_cut_off: bool = False
     toll_factor: float | None = None
     distance_factor: float | None = None
 
@@ -78,6 +79,8 @@ class Settings:
                 raise InputError(f"{flag(name)} must be a whole number of at least {least}, not {count!r}")
         if self.disjoint and self.k_paths is None:
             raise InputError("--disjoint needs --k-paths")
+        if self.allow_cut_off and self.failures is None:
+            raise InputError("--allow-cut-off needs --failures")
         if self.k_paths is not None and self.k_paths > MOST_K_PATHS:
             raise InputError(f"--k-paths can be at most {MOST_K_PATHS:,}; without it, every path is allowed")
         for name in ("toll_factor", "distance_factor"):

@@ -1,15 +1,17 @@
 """The section of a plan: what to build, and which scenario calls for it."""
 
+from distflow.model.flows.dust import is_dust
 from distflow.report.markup import Html, count, figure, name, note, percent, section
 from distflow.report.scenarios import folded, heaviest_loads
 from distflow.report.view import View
 
 
 def plan_section(view: View, shown: int) -> Html:
-    grown, edges = view.bottlenecks.tolist(), view.table("edges")
+    spent, total = view.table("edges").numbers("added_cost", 0.0), view.number("objective")
+    dust = is_dust(view.added, spent, view.capacity, view.number("settings", "gap") or 0.0)
+    grown = [edge for edge in view.bottlenecks.tolist() if not dust[edge]]
     if not grown:
         return section("What to build", note("Nothing: the capacity is enough as it is."))
-    spent, total = edges.numbers("added_cost", 0.0), view.number("objective")
     loads = heaviest_loads(view)
     cause = dict(zip(loads.edge.tolist(), loads.scenario, strict=True))
     rows: list[list[object]] = [
@@ -25,4 +27,6 @@ def plan_section(view: View, shown: int) -> Html:
     ]
     headers = ["", "Edge", "Needed in", "Row", "Capacity", "Added", "Cost", "Share"]
     caption = f"{count(len(grown), 'edge')} in all, the most expensive first. Capacity is bought in any amount."
+    if specks := int(dust.sum()):
+        caption += f" Not listed: {count(specks, 'addition')} too small to tell from 0 at this gap."
     return section("What to build", folded(headers, rows, shown, len(rows), texts=3), note(caption))

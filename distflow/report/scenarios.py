@@ -25,32 +25,45 @@ def sections(view: View, shown: int) -> list[Html]:
 def _ranking(view: View, shown: int) -> Html:
     scenarios, problem = view.table("scenarios"), PROBLEMS[view.problem]
     names, status = (scenarios.ids(column).to_pylist() for column in ("scenario", "status"))
-    objective, cut_off = scenarios.numbers("objective", np.inf), scenarios.numbers("cut_off", 0.0)
-    is_infeasible = np.array(status) == "infeasible"
-    objective[np.isinf(objective) & (np.array(status) == "feasible")] = -np.inf  # It fits, where others cannot.
-    harm = np.where(is_infeasible, np.inf, -objective if problem.maximizes else objective)
+    objective = scenarios.numbers("objective", np.inf)
+    cut_off, apart = (scenarios.numbers(column, 0.0) for column in ("cut_off", "at_failed_nodes"))
+    rest = np.array(scenarios.ids("status_of_rest").to_pylist() if "status_of_rest" in scenarios else status)
+    objective[np.isinf(objective) & (rest == "feasible")] = -np.inf  # It fits, where others cannot.
+    harm = np.where(rest == "infeasible", np.inf, -objective if problem.maximizes else objective)
     intact = objective[names.index(INTACT)] if INTACT in names else np.inf
 
     def cells(rank: int, row: int) -> list[object]:
         is_known = np.isfinite(objective[row])
-        change = objective[row] / intact - 1 if is_known and 0 < intact < np.inf and names[row] != INTACT else None
+        is_comparable = is_known and 0 < intact < np.inf and names[row] != INTACT and not lost[row]
+        change = round(objective[row] / intact - 1, 4) if is_comparable else None
         return [
             rank,
             join(name(names[row]), None if status[row] in ("optimal", "feasible") else tag("em", status[row])),
             figure(objective[row] if is_known else None),
-            figure(None) if change is None else "+" * bool(round(change, 4) > 0) + percent(round(change, 4)),
+            figure(None) if change is None else "+" * bool(change > 0) + percent(change),
             figure(cut_off[row] or None),
+            *[figure(apart[row] or None)] * has_apart,
         ]
 
-    order = np.lexsort((~is_infeasible, -harm))
+    lost, has_apart = cut_off * counts_cut_off(view), bool(apart.any())
+    is_milder = np.array(names) != view.summary.get("worst_scenario")
+    order = np.lexsort((rest != "infeasible", -harm, -lost, is_milder))
     rows = [cells(rank, row) for rank, row in enumerate(order[:_MOST_ROWS].tolist(), 1)]
     objective_header = "Cost of what it uses" if problem.adds_capacity else problem.objective.capitalize()
-    headers = ["", "Scenario", objective_header, "Against intact", "Demand cut off"]
+    headers = ["", "Scenario", objective_header, "Against intact", "Demand cut off", *["At failed nodes"] * has_apart]
     caption = f"{count(len(names), 'scenario')}, the worst first. The map and the flows are those of the worst."
-    if (cutting := np.count_nonzero(cut_off)) > 0:
+    if cutting := np.count_nonzero(lost):
+        caption += f" Demand is cut off in {cutting:,} of them, whose figures are for the pairs that are left."
+    elif cutting := np.count_nonzero(cut_off):
         most = int(cut_off.argmax())
         caption += f" Demand that is cut off is left out, in {cutting:,} of them: most in {str(names[most])[:80]}."
+    caption += " No routing can save demand that starts or ends at a failed node, so it is left out." * has_apart
     return section("Scenarios", folded(headers, rows, shown, len(names)), note(caption))
+
+
+def counts_cut_off(view: View) -> bool:
+    """Whether demand that is cut off counts as lost. A result that lacks the setting left it out."""
+    return view.number("settings", "allow_cut_off") == 0
 
 
 class HeaviestLoads(NamedTuple):

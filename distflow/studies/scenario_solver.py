@@ -7,8 +7,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from distflow.blocks.shortest.reach import Reach
+from distflow.coordinator.cut_off import Loss, loss_of
 from distflow.coordinator.driver import Ending, drive
 from distflow.coordinator.run import Job, Run
+from distflow.coordinator.scenario_flows import Routing, routing_of
 from distflow.coordinator.scenario_tables import Finding, finding_of
 from distflow.model.flows.scenarios import Scenarios, what_is_left
 from distflow.model.model import Model
@@ -26,6 +28,11 @@ class Base(NamedTuple):
     inheritance: Any
 
 
+class Answer(NamedTuple):
+    finding: Finding
+    routing: Routing | None
+
+
 class ScenarioSolver:
     """A scenario's answer depends only on the instance and the settings, so not on who solves it, or when."""
 
@@ -33,42 +40,50 @@ class ScenarioSolver:
         assert settings.failures is not None
         self.model, self.start, self.earlier = model, start, earlier
         self.scenarios: Scenarios = settings.failures
-        self.settings = replace(settings, failures=None)
+        self.settings = replace(settings, failures=None, allow_cut_off=False)
         self.reach = Reach(model)
         self.base: Base | None = None
+        self.keeps_routings = False
 
-    def solve_intact(self, seconds: float) -> tuple[Finding, Ending, Base]:
-        finding, ending = self._solve(0, None, seconds, in_full=True)
-        return finding, replace(ending, conclusion=replace(ending.conclusion, inheritance=None)), self._base_of(ending)
+    def solve_intact(self, seconds: float) -> tuple[Answer, Ending, Base]:
+        answer, ending = self._solve(0, None, seconds, in_full=True)
+        return answer, replace(ending, conclusion=replace(ending.conclusion, inheritance=None)), self._base_of(ending)
 
-    def start_from(self, base: Base) -> None:
-        self.base = base
+    def start_from(self, base: Base, keeps_routings: bool) -> None:
+        self.base, self.keeps_routings = base, keeps_routings
 
-    def solve_some(self, numbers: Sequence[int], spell: float, seconds: float) -> dict[int, Finding]:
+    def losses(self, numbers: Sequence[int]) -> list[Loss]:
+        demands, scenarios = self.model.demands, self.scenarios
+        return [loss_of(demands, self.reach.cut_off(scenarios.closed[at]), scenarios.nodes[at]) for at in numbers]
+
+    def solve_some(self, numbers: Sequence[int], spell: float, seconds: float) -> dict[int, Answer]:
         """Begins no scenario after `spell`, and abandons one after `seconds`."""
         began, found = time.perf_counter(), {}
         for number in numbers:
-            finding, ending = self._solve(number, self.base, seconds - (time.perf_counter() - began))
+            answer, ending = self._solve(number, self.base, seconds - (time.perf_counter() - began))
             if ending.stop_reason != "time-limit":
-                found[number] = finding
+                found[number] = answer
             if time.perf_counter() - began >= min(spell, seconds):
                 break
         return found
 
-    def solve_in_full(self, number: int) -> tuple[Finding, Ending]:
+    def solve_in_full(self, number: int) -> tuple[Answer, Ending]:
         """Once more, with paths and advice."""
         return self._solve(number, self.base, math.inf, in_full=True)
 
-    def _solve(self, number: int, base: Base | None, seconds: float, in_full: bool = False) -> tuple[Finding, Ending]:
+    def _solve(self, number: int, base: Base | None, seconds: float, in_full: bool = False) -> tuple[Answer, Ending]:
         began, closed = time.perf_counter(), self.scenarios.closed[number]
         cut_off = self.reach.cut_off(closed)
         limit = max(seconds, 0.0) if math.isfinite(seconds) else None
-        settings = replace(self.settings, paths=in_full and self.settings.paths, time_limit=limit)
+        paths = self.settings.paths and (in_full or self.keeps_routings)
+        settings = replace(self.settings, paths=paths, time_limit=limit)
         earlier, inheritance = base or (self.earlier, None)
         job = Job(what_is_left(self.model, closed, cut_off), settings, Threads(1), _say_nothing, earlier)
         run = self.start(replace(job, advises=in_full, inheritance=inheritance, bequeaths=base is None))
         ending = drive(run, settings, _go_on, began)
-        return finding_of(self.model, closed, float(self.model.demands.amount[cut_off].sum()), ending), ending
+        loss = loss_of(self.model.demands, cut_off, self.scenarios.nodes[number])
+        routing = routing_of(self.model, ending.conclusion.tables) if paths else None
+        return Answer(finding_of(self.model, closed, loss, ending), routing), ending
 
     def _base_of(self, ending: Ending) -> Base:
         conclusion = ending.conclusion

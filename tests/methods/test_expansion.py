@@ -21,7 +21,7 @@ def triangle(demand=70, **edges):
 )
 def test_the_cost_is_that_of_highs(seed, options, family):
     tables = growth_tables(seed, **options)
-    result = solved(tables, "expansion", failures=family, callback=too_long)
+    result = solved(tables, "expansion", failures=family, allow_cut_off=family is not None, callback=too_long)
     assert_brackets(result, least_expansion(tables, family))
     assert result.status == "infeasible" or result.max_overload <= 1e-9
 
@@ -62,6 +62,23 @@ def test_a_pair_that_nothing_can_join():
     tables = triangle(undirected=[False] * 3, capacity=[0, 100, 40], expansion_cost=[None, 1, 1])
     assert "no path joins a -> b" in solved(tables, "expansion").message
     assert solved(tables, "expansion", failures="nodes").scenarios["cut_off"][0].as_py() == 70
+
+
+def test_no_plan_survives_a_failure_that_cuts_off_demand(tmp_path):
+    edges = {"tail": list("aabc"), "head": list("bccd"), "capacity": [100, 100, 40, 9], "undirected": [True] * 4}
+    demands = {"source": ["a", "a"], "sink": ["b", "d"], "demand": [70, 9]}
+    tables = {"edges": edges | {"expansion_cost": [5, None, 7, 1]}, "demands": demands}
+    lost = solved(tables, "expansion", failures="links")
+    assert (lost.status, lost.worst_scenario, lost.cut_off) == ("infeasible", "link c - d", 9)
+    assert lost.scenarios["status"].to_pylist() == [*["feasible"] * 4, "infeasible"]
+    assert "no path is left for 9 of the 79 demanded: a -> d (9)." in lost.message
+    allowed = solved(tables, "expansion", failures="links", allow_cut_off=True)
+    assert_brackets(allowed, 210)
+    assert lost.edges["added"].equals(allowed.edges["added"])
+    assert solved(tables, "expansion", failures={"scenario": ["site"], "node": ["d"]}).status == "optimal"
+    early = solved(tables, "expansion", failures="links", time_limit=0, checkpoint=tmp_path)
+    assert (early.status, early.cut_off) == ("stopped", 9)
+    assert solved(tables, "expansion", failures="links", checkpoint=tmp_path).edges.equals(lost.edges)
 
 
 def test_a_plan_that_is_stopped_early_still_carries_everything():

@@ -16,7 +16,7 @@ def rows_of(text, title):
 
 def test_scenarios_are_ranked_and_worst_loads_have_their_cause():
     failures = {"scenario": ["spur", "direct", "<b>duct"], "edge": [3, 2, 0]}
-    result = solved({"edges": EDGES, "demands": DEMANDS}, "concurrent", failures=failures, gap=1e-9)
+    result = solved({"edges": EDGES, "demands": DEMANDS}, "concurrent", failures=failures, allow_cut_off=True, gap=1e-9)
     text = page(result._record, "result", "net")
     assert rows_of(text, "Scenarios") == [
         ["1", "<b>duct", "1.75", "+250%", "–"],
@@ -36,12 +36,12 @@ def test_scenarios_are_ranked_and_worst_loads_have_their_cause():
 
 def test_a_plan_says_what_to_build_and_for_which_failure():
     tables = {"edges": EDGES | {"expansion_cost": [1, 1, 5, None]}, "demands": DEMANDS}
-    text = page(solved(tables, "expansion", failures="links", gap=1e-9)._record, "result", "net")
+    text = page(solved(tables, "expansion", failures="links", allow_cut_off=True, gap=1e-9)._record, "result", "net")
     assert rows_of(text, "What to build") == [["1", "a → c", "link a - b", "2", "4", "3", "15", "100%"]]
     assert rows_of(text, "Worst loads")[0][3::2] == ["7", "7"]
     assert "fits in all 5 scenarios, with added capacity that costs 15" in text
 
     tables["edges"]["expansion_cost"] = [1, 1, None, None]
-    text = page(solved(tables, "expansion", failures="links")._record, "result", "net")
+    text = page(solved(tables, "expansion", failures="links", allow_cut_off=True)._record, "result", "net")
     assert "capacity that cannot grow is in the way" in text
     assert [row[1] for row in rows_of(text, "Scenarios")[:2]] == ["link a - binfeasible", "link b - cinfeasible"]

@@ -11,7 +11,7 @@ from tests.support.oracle import optimum, random_tables
 from tests.support.scenarios import closed_edges, left_of
 from tests.support.solving import FLOW_PROBLEMS, solved
 
-TABLES = ("scenarios", "scenario_edges", "failures", "edges", "demands", "paths")
+TABLES = ("scenarios", "scenario_edges", "scenario_flows", "scenario_demands", "failures", "edges", "demands", "paths")
 
 
 def assert_each_scenario(tables, problem, family, truth_of, **settings):
@@ -20,17 +20,20 @@ def assert_each_scenario(tables, problem, family, truth_of, **settings):
     assert rows.keys() == closed.keys()
     harms = {}
     for name, row in rows.items():
-        left, cut_off = left_of(tables, closed[name])
+        left, cut_off = left_of(tables, closed[name], name.removeprefix("node "))
         truth = truth_of(left, problem) or 0.0
         assert row["cut_off"] == pytest.approx(cut_off)
+        assert row["cut_off"] + row["at_failed_nodes"] == pytest.approx(left_of(tables, closed[name])[1])
+        lost = 0 if settings.get("allow_cut_off") else round(cut_off, 9)
+        rest = truth if isinstance(truth, str) else "optimal"
+        assert row["status_of_rest"] == rest
+        assert row["status"] == ("infeasible" if lost and problem in ("min-cost", "concurrent") else rest)
         if isinstance(truth, str):
-            assert row["status"] == truth
-            harms[name] = np.inf if truth == "infeasible" else -np.inf
+            harms[name] = lost, np.inf if truth == "infeasible" else -np.inf
             continue
-        assert row["status"] == "optimal"
         assert row["lower_bound"] - 1e-7 <= truth <= row["upper_bound"] + 1e-7
         assert row["objective"] == pytest.approx(truth, rel=settings.get("gap", 1e-4) * 1.1, abs=1e-9)
-        harms[name] = -truth if problem in ("max-flow", "fair") else truth
+        harms[name] = lost, -truth if problem in ("max-flow", "fair") else truth
     assert harms[result.worst_scenario] == pytest.approx(max(harms.values()), rel=2 * settings.get("gap", 1e-4))
     assert result.status == rows[result.worst_scenario]["status"]
     assert result.objective == rows[result.worst_scenario]["objective"]
@@ -42,7 +45,7 @@ def assert_each_scenario(tables, problem, family, truth_of, **settings):
 @pytest.mark.parametrize(("seed", "family", "load"), [(0, "links", 0.6), (1, "nodes", 1.5), (2, "links", 2.0)])
 def test_each_scenario_has_the_value_of_highs(problem, seed, family, load):
     tables = random_tables(seed, nodes=7, pairs=8, load=load, uncapped=problem == "max-flow" and seed > 0)
-    assert_each_scenario(tables, problem, family, optimum)
+    assert_each_scenario(tables, problem, family, optimum, allow_cut_off=seed == 0)
 
 
 @pytest.mark.parametrize("problem", FLOW_PROBLEMS)
@@ -83,7 +86,7 @@ def test_the_same_bits_wherever_scenarios_are_solved(two_actors):
     alone = solved(tables, "concurrent", failures="links")
     for placement in ({"threads": 3}, two_actors):
         other = solved(tables, "concurrent", failures="links", **placement)
-        assert all(getattr(other, name).equals(getattr(alone, name)) for name in TABLES)
+        assert all(other._record.tables[name].equals(alone._record.tables[name]) for name in TABLES)
 
 
 @pytest.mark.parametrize("method", ["multipliers", "potential"])
@@ -131,7 +134,7 @@ def test_ctrl_c_keeps_the_finished_scenarios_and_a_checkpoint_resumes_them(tmp_p
     resumed = solved(tables, "concurrent", **options)
     assert asked == list(range(done, len(whole.scenarios)))
     assert (resumed.status, resumed.rounds) == ("optimal", len(whole.scenarios))
-    assert all(getattr(resumed, name).equals(getattr(whole, name)) for name in TABLES)
+    assert all(resumed._record.tables[name].equals(whole._record.tables[name]) for name in TABLES)
     with pytest.raises(distflow.InputError, match="--failures links, not nodes"):
         solved(tables, "concurrent", **options | {"failures": "nodes"})
 
@@ -182,6 +185,10 @@ def test_the_command(run, save):
     save("net/edges.csv", "tail,head,capacity,undirected\na,b,10,true\nb,c,10,true\na,c,4,true\nc,<i>,9,true\n")
     save("net/demands.csv", "source,sink,demand\na,c,6\na,<i>,1\n")
     outcome = run("solve", "net", "--problem=concurrent", "--failures=links", "--out=out", "--csv", "--threads=1")
+    assert outcome.status == 3
+    assert "In 'link c - <i>', no path is left for 1 of the 7 demanded: a -> <i> (1)." in outcome.out
+    assert run("verify", "net", "out").status == run("report", "out").status == 0
+    outcome = run("solve", "net", "--problem=concurrent", "--failures=links", "--allow-cut-off", "--out=out")
     assert outcome.status == 0
     assert "The worst of 5 scenarios is 'link a - b'" in outcome.out
     assert "round 1 of 5" in outcome.err
@@ -189,3 +196,49 @@ def test_the_command(run, save):
     assert "lacks the scenario 'node a'" in run("verify", "net", "out", "--failures=nodes").out
     assert run("solve", "net", "--problem=min-cost", "--failures=links", "--out=short").status == 3
     assert run("verify", "net", "short").status == run("report", "short").status == 0
+
+
+SPUR = {
+    "edges": {
+        "tail": list("abacc"),
+        "head": list("bccde"),
+        "capacity": [100, 100, 40, 400, 400],
+        "undirected": [True] * 5,
+    },
+    "demands": {"source": list("aacda"), "sink": list("bcdce"), "demand": [20, 10, 70, 71, 1]},
+}
+
+
+@pytest.mark.parametrize("problem", [*FLOW_PROBLEMS, "fair"])
+def test_the_failure_that_cuts_off_most_is_the_worst(problem):
+    result = solved(SPUR, problem, failures=["links", "nodes"])
+    assert (len(result.scenarios), result.worst_scenario, result.cut_off) == (11, "link c - d", 141)
+    assert result.status == ("optimal" if problem in ("max-flow", "fair") else "infeasible")
+    assert "no path is left for 141 of the 172 demanded: d -> c (71), c -> d (70)." in result.message
+    assert set(result.scenarios["status_of_rest"].to_pylist()) == {"optimal"}
+    hub = next(row for row in result.scenarios.to_pylist() if row["scenario"] == "node c")
+    assert (hub["cut_off"], hub["at_failed_nodes"]) == (1, 151)
+
+
+def test_demand_at_a_failed_node_makes_nothing_infeasible():
+    result = solved(SPUR, "concurrent", failures={"scenario": ["site"], "node": ["d"]})
+    assert (result.status, result.scenarios["at_failed_nodes"].to_pylist()) == ("optimal", [0, 141])
+
+
+def test_equal_losses_are_ranked_by_their_objective():
+    """The sums 0.1 + 0.2 and 0.3 differ in their last bit."""
+    edges = {"tail": list("aaa"), "head": list("bcd"), "capacity": [1, 9, 9]}
+    tables = {"edges": edges, "demands": {"source": list("aaa"), "sink": list("bbc"), "demand": [0.1, 0.2, 0.3]}}
+    assert solved(tables, "concurrent", failures="links").worst_scenario == "link a - c"
+
+
+def test_routings_that_would_be_too_large_are_not_kept(monkeypatch):
+    monkeypatch.setattr("distflow.studies.failures.MOST_ROUTING_ROWS", 10)
+    result = solved(SPUR, "concurrent", failures="links")
+    assert (result.has_scenario_flows, result.scenario_flows) == (False, None)
+    assert "only in the worst scenario" in result.message
+
+
+def test_allow_cut_off_needs_failures():
+    with pytest.raises(distflow.InputError, match=r"allow.cut.off.* needs .*failures"):
+        solved(SPUR, "concurrent", allow_cut_off=True)

@@ -21,8 +21,9 @@ def closed_edges(tables, family):
     return closed
 
 
-def left_of(tables, closed):
-    """The tables with those edges closed and no demand for the pairs that are cut off, and how much that was."""
+def left_of(tables, closed, failed_node=None):
+    """The tables with those edges closed and no demand for the pairs that have no path, and how much of that was
+    not at the failed node."""
     edges, demands, nodes = tables["edges"], tables["demands"], tables.get("nodes", {"node": []})
     capacity = np.where(closed, 0.0, edges["capacity"])
     barred = {
@@ -44,7 +45,8 @@ def left_of(tables, closed):
         "edges": edges | {"capacity": capacity},
         "demands": demands | {"demand": np.where(joined, demands["demand"], 0)},
     }
-    return tables | left, float(np.asarray(demands["demand"])[~joined].sum())
+    apart = [failed_node in map(str, pair) for pair in zip(demands["source"], demands["sink"], strict=True)]
+    return tables | left, float(np.asarray(demands["demand"])[~joined & ~np.array(apart)].sum())
 
 
 def forged(result, name=None, change=None, **summary):

@@ -43,7 +43,7 @@ def forwards(columns):
         (lambda plan: forged(plan, "scenario_edges", times("price", 1.1)), "above 7"),
         (
             lambda plan: forged(forged(plan, "scenario_edges", times("price", 0.5)), "edges", times("price", 0.5)),
-            "distance",
+            "gives lower_bound",
         ),
         (
             lambda plan: forged(forged(plan, "scenarios", without("intact")), "scenario_edges", without("intact")),
@@ -52,7 +52,8 @@ def forwards(columns):
         (lambda plan: forged(plan, "scenarios", times("lower_bound", 2)), "gives lower_bound"),
         (lambda plan: forged(plan, lower_bound=211.0), "gives lower_bound"),
         (lambda plan: forged(plan, objective=200.0), "gives objective"),
-        (lambda plan: forged(plan, status="infeasible"), "no scenario is said to be infeasible"),
+        (lambda plan: forged(plan, status="infeasible"), "the scenarios give optimal"),
+        (lambda plan: forged(plan, status="infeasible", objective=None), "no scenario is said to be infeasible"),
         (lambda plan: forged(plan, form="pairs"), "has no form"),
     ],
 )

@@ -63,7 +63,8 @@ class _Run(Resumable):
         shard = partial(ScenarioShard, routes, pairs, len(network.tail))
         builders = [partial(shard, closed, (job.settings.seed, at)) for at, closed in enumerate(scenarios.closed)]
         self.pool = job.runtime.pool(builders)
-        self.is_hopeless = job.settings.failures is None and self.pool.call("left_out")[0] > 0
+        self.expansion.count_losses(self.pool)
+        self.is_hopeless = job.settings.failures is None and self.expansion.losses[0].cut_off > 0
         self.plan, self.penalty_update = Plan(network.capacity, self.expansion.cost, is_open), PenaltyUpdate()
         self.load, self.exposure, self.proof = np.zeros((3, *is_open.shape))
         """`proof` is the prices behind `best.bound`."""

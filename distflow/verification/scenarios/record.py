@@ -1,0 +1,216 @@
+"""What a study of failures and a plan both say of their scenarios, and the checks that they share."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from distflow.model.arrays import Flags, Floats, Ints
+from distflow.model.errors import InputError
+from distflow.model.flows.scenarios import FAMILIES, INTACT, Scenarios, family, without_edges
+from distflow.model.ids import Ids
+from distflow.model.model import Model
+from distflow.model.problems import PROBLEMS
+from distflow.model.result import BATCH_ROWS, Record, Tables
+from distflow.model.table import Table
+from distflow.verification.checks import (
+    Failure,
+    differ,
+    quantities,
+    require,
+    require_none,
+    require_stated,
+    result_table,
+)
+from distflow.verification.distances import shortest_distances
+from distflow.verification.nodes import LimitedNodes
+from distflow.verification.scenarios.flows import delivered_load, row_numbers
+
+FIGURES = ("objective", "lower_bound", "upper_bound", "gap", "max_overload")
+_NONE = np.zeros(0, np.int64)
+
+
+def settings_of(record: Record) -> dict[str, Any]:
+    settings = record.summary.get("settings")
+    return settings if isinstance(settings, dict) else {}
+
+
+class ScenarioRecord:
+    """`flow` and `price` have a row for each scenario that `rows` lists, and a column for each edge, and then for
+    each node that has a capacity."""
+
+    def __init__(self, model: Model, record: Record, asked: Scenarios | None) -> None:
+        self.model, self.record, self.asked = model, record, asked
+        self.is_of_first_release = "allow_cut_off" not in settings_of(record)
+        """Such a result left out all demand that had no path, and counted all of it as `cut_off`."""
+        self.allows_cut_off = settings_of(record).get("allow_cut_off", True) is True
+
+    def read(self) -> None:
+        network = self.model.network
+        self._read_definitions()
+        listed = result_table(self.record, "scenarios")
+        self.names: list[str] = listed.ids("scenario").cast(pa.string()).to_pylist()
+        listed.refuse(np.array([name not in self.closed for name in self.names], bool), "scenario", "{} is unknown")
+        require(len(set(self.names)) == len(self.names), "scenarios.parquet lists a scenario twice")
+        for column in FIGURES:
+            require(pa.types.is_floating(listed.column(column).type), f"scenarios.parquet has no numbers in {column}")
+        self.rows: list[dict[str, Any]] = listed.data.to_pylist()
+        self.status, self.status_of_rest = (
+            listed.ids(column).to_pylist()
+            for column in ("status", "status" if self.is_of_first_release else "status_of_rest")
+        )
+        self.cut_off = listed.numbers("cut_off")
+        self.at_failed_nodes = listed.numbers("at_failed_nodes", 0.0, required=not self.is_of_first_release)
+        edges, limited = len(network.tail), network.limited_nodes
+        self.flow, self.price = np.zeros((2, len(self.names), edges + len(limited)))
+        table = result_table(self.record, "scenario_edges")
+        self._enter(table, "edge", row_numbers(table, "edge", edges))
+        if len(limited):
+            table = result_table(self.record, "scenario_nodes")
+            node = network.nodes.find(table.ids("node"))
+            table.refuse(~np.isin(node, limited), "node", "{} is not a node with a capacity")
+            self._enter(table, "node", edges + np.searchsorted(limited, node))
+
+    def by_scenario(self, name: str) -> Iterator[Table]:
+        """A table's rows for each of `rows` in turn."""
+        table = result_table(self.record, name)
+        scenario = self._numbers_in(table)
+        order = np.argsort(scenario, kind="stable")
+        for rows in np.split(order, np.searchsorted(scenario[order], np.arange(1, len(self.names)))):
+            is_run = len(rows) > 0 and rows[-1] - rows[0] == len(rows) - 1
+            yield replace(table, data=table.data.slice(rows[0], len(rows))) if is_run else table.taking(rows)
+
+    def alone(self, at: int) -> Record:
+        """A scenario's figures, as the summary of a result for the pairs that it leaves."""
+        figures = {name: self.rows[at][name] for name in FIGURES}
+        return Record(self.record.summary | figures | {"status": self.status_of_rest[at]}, Tables({}))
+
+    def distances(self, model: Model, at: int, length: Floats) -> tuple[Floats, Flags]:
+        """In one scenario, where lengths go with the columns of `price`. Also which pairs it leaves without a path."""
+        network, demands = without_edges(model.network, self.closed[self.names[at]]), model.demands
+        edges = len(network.tail)
+        distance = shortest_distances(network, length[:edges], length[edges:], demands.source, demands.sink)
+        return distance, np.isinf(distance)
+
+    def require_losses(self, at: int, has_no_path: Flags) -> None:
+        """The scenario's `cut_off` and `at_failed_nodes`, and the status that follows."""
+        demands, failed = self.model.demands, self.failed_nodes.get(self.names[at], _NONE)
+        is_apart = np.isin(demands.source, failed) | np.isin(demands.sink, failed)
+        for column, pairs in (("cut_off", ~is_apart), ("at_failed_nodes", is_apart)):
+            claim, amount = getattr(self, column)[at], demands.amount[has_no_path & pairs].sum()
+            require(not differ(claim, amount), f"{column} is {claim:.12g}, but no path is left for {amount:.12g}")
+        status = "infeasible" if self.is_lost(at) else self.status_of_rest[at]
+        require(self.status[at] == status, f"the status is {self.status[at]!r}, and should be {status!r}")
+
+    def is_lost(self, at: int) -> bool:
+        """Whether the demand that is cut off makes the scenario infeasible."""
+        may_lose = self.allows_cut_off or PROBLEMS[self.record.summary["problem"]].may_reject
+        return bool(self.cut_off[at] > 0 and not may_lose)
+
+    def require_delivery(self, at: int, routed: Floats, flows: Table) -> None:
+        load = delivered_load(self.model.network, self.model.demands, routed, flows)
+        require_none(
+            differ(load, self.flow[at]),
+            lambda e: f"{self.describe(e)} has flow {self.flow[at, e]:.12g}, but the sources send {load[e]:.12g}",
+        )
+
+    def place_of_worst(self, harm: Sequence[float], noise: float = 0.0) -> int:
+        """Checks that no scenario is worse than the one named, and that the summary and the tables are that one's.
+
+        `harm` ranks the scenarios that cut off equally much, and has a relative error of `noise`.
+        """
+        summary, network = self.record.summary, self.model.network
+        require(summary.get("worst_scenario") in self.names, "worst_scenario is not in scenarios.parquet")
+        at = self.names.index(summary["worst_scenario"])
+        lost = np.array([0.0 if self.allows_cut_off else float(f"{amount:.12g}") for amount in self.cut_off])
+        is_worse = (lost > lost[at]) | ((lost == lost[at]) & (np.array(harm) > harm[at] * (1 + noise)))
+        require_none(is_worse, lambda other: f"scenario {self.names[other]!r} is worse")
+        if not self.is_of_first_release:
+            require_stated(self.record, "cut_off", self.cut_off[at])
+            require_stated(self.record, "at_failed_nodes", self.at_failed_nodes[at])
+        edges, nodes = result_table(self.record, "edges", len(network.tail)), LimitedNodes(network, self.record)
+        for column, listed in (("flow", self.flow[at]), ("price", self.price[at])):
+            wrong = differ(edges.numbers(column), listed[: len(edges)])
+            edges.refuse(wrong, column, "{} is not that of scenario_edges.parquet")
+            wrong = differ(getattr(nodes, column), listed[len(edges) :])
+            require(not wrong.any(), f"a {column} of nodes.parquet is not that of scenario_nodes.parquet")
+        edges.column("failed")
+        is_closed = np.isin(np.arange(len(edges)), self.closed[self.names[at]])
+        edges.refuse(edges.flags("failed", False) != is_closed, "failed", "{} does not agree with failures.parquet")
+        return at
+
+    @contextmanager
+    def within(self, at: int) -> Iterator[None]:
+        try:
+            yield
+        except (Failure, InputError) as fault:
+            cause = str(fault).replace("summary.json", "scenarios.parquet")
+            raise Failure(f"scenario {self.names[at]!r}: {cause}") from None
+
+    def describe(self, column: int) -> str:
+        network = self.model.network
+        node = column - len(network.tail)
+        return network.describe(column) if node < 0 else f"node {network.nodes.name(network.limited_nodes[node])}"
+
+    def _read_definitions(self) -> None:
+        network, table = self.model.network, result_table(self.record, "failures")
+        self.closed = {INTACT: _NONE} | _grouped(table, row_numbers(table, "edge", len(network.tail)))
+        require(not len(self.closed[INTACT]), "failures.parquet closes edges in the intact network")
+        self.failed_nodes: dict[str, Ints] = {}
+        if "failed_nodes" in self.record.tables:
+            table = result_table(self.record, "failed_nodes")
+            self.failed_nodes = _grouped(table, network.nodes.index(table, "node", "{} is not a node"))
+        for name, nodes in self.failed_nodes.items():
+            at_them = np.flatnonzero(np.isin(network.tail, nodes) | np.isin(network.head, nodes))
+            is_closed = name in self.closed and np.isin(at_them, self.closed[name]).all()
+            require(is_closed, f"failed_nodes.parquet has a node whose edges do not all fail in {name!r}")
+        kinds = str(settings_of(self.record).get("failures")).split("+")
+        families = [family(network, kind) for kind in kinds if kind in FAMILIES]
+        self._require_among(families, is_all="table" not in kinds)
+        if self.asked is not None:
+            self._require_among([self.asked], is_all=True)
+
+    def _require_among(self, wanted: Sequence[Scenarios], is_all: bool) -> None:
+        for part in wanted:
+            for name, edges, nodes in zip(part.names, part.closed, part.nodes, strict=True):
+                require(name in self.closed, f"failures.parquet lacks the scenario {name!r}")
+                require(np.array_equal(edges, self.closed[name]), f"failures.parquet gives {name!r} other edges")
+                is_same = self.is_of_first_release or np.array_equal(nodes, self.failed_nodes.get(name, _NONE))
+                require(is_same, f"failed_nodes.parquet gives {name!r} other nodes")
+        known = {INTACT}.union(*(part.names for part in wanted))
+        for name in self.closed if is_all else ():
+            require(name in known, f"failures.parquet has the scenario {name!r}, which was not asked for")
+
+    def _numbers_in(self, table: Table) -> Ints:
+        """The place in `rows` of each of a table's scenarios."""
+        known, found = Ids(pa.array(self.names, pa.string())), np.zeros(len(table), np.int32)
+        for first in range(0, len(table), BATCH_ROWS):  # As text, a long column would take far more memory.
+            part = Table(table.data.slice(first, BATCH_ROWS), table.origin)
+            found[first : first + BATCH_ROWS] = known.find(part.ids("scenario"))
+        table.refuse(found < 0, "scenario", "{} is not in scenarios.parquet")
+        return found
+
+    def _enter(self, table: Table, thing: str, place: Ints) -> None:
+        at = self._numbers_in(table)
+        cells = at.astype(np.int64) * self.flow.shape[1] + place
+        table.refuse(
+            np.bincount(cells, minlength=1)[cells] > 1, thing, f"{thing} {{}} is listed twice for its scenario"
+        )
+        self.flow[at, place], self.price[at, place] = quantities(table, "flow"), quantities(table, "price")
+
+
+def _grouped(table: Table, members: Ints) -> dict[str, Ints]:
+    """By the table's scenarios, and in order."""
+    groups: dict[str, list[int]] = {}
+    for name, member in zip(table.ids("scenario").cast(pa.string()).to_pylist(), members.tolist(), strict=True):
+        groups.setdefault(name, []).append(member)
+    return {name: np.unique(np.array(own, np.int64)) for name, own in groups.items()}
+
+
+def require_no_figures(record: Record, *fields: str) -> None:
+    for field in fields:
+        require_stated(record, field, math.nan)
