@@ -6,11 +6,13 @@ import shlex
 import shutil
 import sys
 import zipfile
-from pathlib import Path
-from typing import IO, Any
+from collections.abc import Collection
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, NamedTuple
 
 import click
 
+from distflow.formats.hints import LINK_MODELS
 from distflow.formats.remote_instances import input_files
 from distflow.model.errors import DistflowError, InputError
 from distflow.model.flows.scenarios import FAMILIES
@@ -29,24 +31,40 @@ ENTRYPOINT = (
 )
 """Ray logs this, so the arguments, whose URIs may hold keys, travel in a file."""
 
-_INPUTS = ("instance", "demands", "nodes", "warm_start", "failures")
+_INPUTS: dict[str, Collection[str]] = {
+    "instance": (),
+    "demands": (),
+    "nodes": (),
+    "warm_start": (),
+    "failures": FAMILIES,
+    "model": LINK_MODELS,
+}
+"""The options that name files, each with the words that it takes in place of a file."""
 
 
 def bundle(name: str, command: click.Command, options: dict[str, Any]) -> bytes:
     """A zip file that runs this command with these options, their local files included."""
     options, package = dict(options), Path(__file__).parents[1]
     checkpoint = options.get("checkpoint")
-    if checkpoint is not None and not is_uri(checkpoint) and not Path(checkpoint).is_absolute():
+    if checkpoint is not None and not is_uri(checkpoint) and not PurePosixPath(checkpoint).is_absolute():
         raise InputError(f"--checkpoint {checkpoint}: the cluster writes it, so give a URI or an absolute path there")
     files: dict[str, tuple[Uri, int]] = {}
-    folders = []
+    folders: list[str] = []
+
+    def carried(role: str, home: str, given: str | None) -> str | None:
+        """Pack a local input in the folder `home`. Returns what the job is to call it."""
+        if given is None or given in _INPUTS[role] or is_uri(given):
+            return given
+        place = Uri(str(Path(given).resolve()), given)
+        files.update({f"{home}/{file}": found for file, found in _files(role, place).items()})
+        folders.extend([f"{home}/{place.name}/"] * place.is_dir())
+        return f"{home}/{place.name}"
+
     for role in _INPUTS:
-        is_family = role == "failures" and options.get(role) in FAMILIES
-        if options.get(role) is not None and not is_family and not is_uri(options[role]):
-            place = Uri(str(Path(options[role]).resolve()), options[role])
-            files |= {f"{role}/{file}": found for file, found in _files(role, place).items()}
-            options[role] = f"{role}/{place.name}"
-            folders += [options[role] + "/"] * place.is_dir()
+        if isinstance(options.get(role), tuple):  # A repeated option, whose files may share a name.
+            options[role] = tuple(carried(role, f"{role}-{at}", one) for at, one in enumerate(options[role]))
+        else:
+            options[role] = carried(role, role, options.get(role))
     size = sum(size for _, size in files.values())
 
     out = options["out"] and str(Uri.of(options["out"]))
@@ -103,19 +121,31 @@ def _arguments(command: click.Command, options: dict[str, Any]) -> list[str]:
     return [*flags, "--", options["instance"]]
 
 
-def unbundle(download: IO[bytes], out: str | None) -> tuple[dict[str, Any], str | None]:
-    """Write a job's result to `out`. Returns its summary, and where the result now is."""
+class Fetched(NamedTuple):
+    summary: dict[str, Any]
+    place: str | None
+    """Where the result is, unless it is only on the head node."""
+    removal: str | None
+    """A command that removes the tables from the head node, if they are there."""
+
+
+def unbundle(download: IO[bytes], out: str | None) -> Fetched:
+    """Write a job's result to `out`."""
     try:
         with zipfile.ZipFile(download) as archive:
             outcome = json.loads(archive.read("outcome.json"))
             if out is None or outcome["out"]:
-                return outcome["summary"], outcome["out"]
+                return Fetched(outcome["summary"], outcome["out"], outcome.get("removal"))
+            if f"result/{SUMMARY}" not in archive.namelist():
+                raise InputError(
+                    "the job's tables were removed from the cluster when they were fetched; leave out --out"
+                )
             with replacing_anywhere(out, "result", FORMAT, SUMMARY) as draft:
                 for entry in archive.infolist():
                     top, *steps = entry.filename.split("/")
                     if top == "result" and not entry.is_dir() and not any(step.startswith(".") for step in steps):
                         with archive.open(entry) as source, (draft / "/".join(steps)).writer() as target:
                             shutil.copyfileobj(source, target)
-            return outcome["summary"], str(Uri.of(out))
+            return Fetched(outcome["summary"], str(Uri.of(out)), outcome.get("removal"))
     except (zipfile.BadZipFile, KeyError, json.JSONDecodeError) as error:
         raise DistflowError(f"the job's result arrived damaged: {error}") from None

@@ -4,7 +4,9 @@ import contextlib
 import importlib
 import io
 import json
+import logging
 import os
+import shlex
 import sys
 import tempfile
 import zipfile
@@ -17,7 +19,7 @@ def main() -> int:
     if sys.version_info < OLDEST_PYTHON:
         print(f"error: the cluster has Python {sys.version.split()[0]}; distflow needs 3.11 or later", file=sys.stderr)
         return 1
-    order = json.loads(Path("order.json").read_text())
+    order = json.loads(Path("order.json").read_bytes())
     session = next(folder for folder in Path.cwd().parents if (folder / "runtime_resources").is_dir())
     shipping = importlib.import_module("shipping")
     shipping.install(shipping.sources_of(Path("package")), order["origin"], str(session / "runtime_resources"))
@@ -26,17 +28,37 @@ def main() -> int:
         result = Path(scratch, "result")
         status, summary = solve([*order["arguments"]] if order["out"] else [f"--out={result}", *order["arguments"]])
         if summary:
-            draft = session / "logs" / f".{order['name']}.draft"
-            with zipfile.ZipFile(draft, "w") as archive:
-                archive.writestr("outcome.json", json.dumps({"summary": json.loads(summary), "out": order["out"]}))
-                for file in sorted(result.rglob("*")):
-                    archive.write(file, file.relative_to(scratch))
-            os.replace(draft, session / "logs" / f"{order['name']}.zip")
+            outcome = {"summary": json.loads(summary), "out": order["out"]}
+            whole, bare = (session / "logs" / f"{order['name']}{suffix}" for suffix in (".zip", ".summary.zip"))
+            if not order["out"]:  # Once the tables are fetched, the summary alone takes their place.
+                pack(bare, outcome, [])
+                outcome["removal"] = shlex.join(["mv", "-f", str(bare), str(whole)])
+            pack(whole, outcome, sorted(result.rglob("*")), scratch)
     return status
+
+
+def pack(target: Path, outcome: dict[str, object], files: list[Path], root: str = "") -> None:
+    draft = target.with_name(f".{target.name}.draft")
+    try:
+        with zipfile.ZipFile(draft, "w") as archive:
+            archive.writestr("outcome.json", json.dumps(outcome))
+            for file in files:
+                archive.write(file, file.relative_to(root))
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def mark_warning(record: logging.LogRecord) -> bool:
+    """So that `distflow submit --quiet` can tell a warning from progress in the job's log."""
+    if record.levelno >= logging.WARNING:
+        record.msg = f"warning: {record.msg}"
+    return True
 
 
 def solve(arguments: list[str]) -> tuple[int, str]:
     sys.argv = ["distflow", "solve", "--json", "--address=auto", *arguments]
+    logging.getLogger("distflow").addFilter(mark_warning)
     with contextlib.redirect_stdout(io.StringIO()) as printed:
         try:
             importlib.import_module("distflow.cli.main").main()

@@ -1,7 +1,8 @@
-"""Spares a command what is slow in starting and ending a process. A program that merely calls it is left alone."""
+"""Sets up the process of a command. A program that merely calls the package is left alone."""
 
 import atexit
 import gc
+import io
 import sys
 
 _OBJECTS_PER_COLLECTION = 200_000
@@ -12,6 +13,12 @@ class _NoPandas:
     def find_spec(self, name: str, path: object, target: object = None) -> None:
         if name == "pandas":
             raise ModuleNotFoundError(name=name)
+
+
+def print_any_text() -> None:
+    """Have stdout escape what its encoding lacks, as stderr does. On Windows a pipe has only a code page."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def start_quickly() -> None:

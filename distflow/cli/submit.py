@@ -100,7 +100,10 @@ def status(name: str, address: str) -> int:
 @click.option("--json", "as_json", is_flag=True, help="Print summary.json and nothing else.")
 @click.option("--quiet", is_flag=True, help="Show no progress.")
 def fetch(name: str, address: str, out: str | None, as_json: bool, quiet: bool) -> int:
-    """Wait for the job, and end as `distflow solve` would have. Ctrl-C leaves the job running."""
+    """Wait for the job, and end as `distflow solve` would have. Ctrl-C leaves the job running.
+
+    Tables that have been written to --out are removed from the cluster.
+    """
     from distflow.runtime.jobs import Jobs
     from distflow.storage.folders import check_replaceable
 
@@ -147,8 +150,8 @@ def _collect(jobs: "Jobs", name: str, out: str | None, as_json: bool, quiet: boo
     def show(line: str) -> None:
         if line.startswith("error: "):
             errors.append(line.removeprefix("error: "))
-        elif not quiet:
-            click.echo(line, err=True)
+        elif not quiet or line.startswith("warning: "):
+            click.echo(line.removeprefix("warning: "), err=True)
 
     details = jobs.follow(name, show, poll)
     if errors:
@@ -161,7 +164,14 @@ def _collect(jobs: "Jobs", name: str, out: str | None, as_json: bool, quiet: boo
                 raise DistflowError(f"{name} has ended, but its result could not be fetched: {error}") from None
             said = details["message"].strip().splitlines() or ["no cause given"]
             raise DistflowError(f"{name} {details['status'].lower()} without a result: {said[-1]}") from None
-        summary, place = unbundle(download, out)
+        summary, place, removal = unbundle(download, out)
+    if removal and out is not None:
+        try:
+            jobs.start(f"{name}-removal-{secrets.token_hex(2)}", removal, {})
+        except DistflowError as error:
+            click.echo(f"A copy of the result stays in the head node's log folder: {error}", err=True)
+    elif removal and not quiet:
+        click.echo(f"The tables stay on the head node until `distflow job fetch {name} --out DIR`.", err=True)
     if out is not None and place != out and not quiet:
         click.echo(f"The result is at {place}.", err=True)
     click.echo(json.dumps(summary, indent=2) + "\n" if as_json else describe(summary, place), nl=False)

@@ -4,6 +4,7 @@ Ray takes over the process that it starts in: its signals, process group, enviro
 process when the head node dies. So `ray_driver` runs apart.
 """
 
+import importlib.util
 import os
 import re
 import shutil
@@ -26,6 +27,7 @@ class DriverProcess:
     """For a private Ray of so many cores, or the cluster at an address. It sets about connecting at once."""
 
     def __init__(self, address: str | None, cores: int) -> None:
+        _check_machine("--workers" if address is None else "--address")
         if address is not None:
             _check_address(address)
         self.name = "the private Ray" if address is None else f"the Ray cluster at {without_credentials(address)}"
@@ -112,6 +114,17 @@ def launch(address: str | None, cores: int) -> DriverProcess:
     if isinstance(found, DistflowError):
         raise found
     return found
+
+
+def _check_machine(flag: str) -> None:
+    """The driver is handed its sockets as only Unix can do it."""
+    remedy = f"Leave out {flag} to solve on this machine's cores, or send the solve to a cluster with `distflow submit`"
+    if sys.platform == "win32":
+        raise InputError(f"{flag} needs Linux or macOS. {remedy}")
+    if importlib.util.find_spec("ray") is None:
+        raise InputError(
+            f"{flag} needs the package ray[default], which is not installed or has no build here. {remedy}"
+        )
 
 
 def _check_address(address: str) -> None:

@@ -42,7 +42,10 @@ class Jobs:
         package = f"_ray_pkg_{hashlib.sha256(bundle).hexdigest()[:32]}.zip"
         # A stream goes in pieces, each with its own time limit. Bytes would have one limit for them all.
         self._request("PUT", f"/api/packages/gcs/{package}", data=io.BytesIO(bundle), timeout=_STALL_SECONDS)
-        runtime_env = {**runtime_env, "working_dir": f"gcs://{package}"}
+        self.start(name, entrypoint, {**runtime_env, "working_dir": f"gcs://{package}"})
+
+    def start(self, name: str, entrypoint: str, runtime_env: dict[str, Any]) -> None:
+        """Have the head node run a shell command."""
         self._json(
             "POST", "/api/jobs/", json={"submission_id": name, "entrypoint": entrypoint, "runtime_env": runtime_env}
         )

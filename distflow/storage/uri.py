@@ -59,6 +59,8 @@ class Uri:
     def parent(self) -> "Uri":
         if self.below:
             return Uri(self.root, self.shown, self.below.rpartition("/")[0])
+        if not is_uri(self.root):
+            return Uri(str(Path(self.root).parent), str(Path(self.shown).parent))
         base, mark, query = self.root.partition("?")
         return Uri(
             (base.rstrip("/").rpartition("/")[0] or "/") + mark + query, self.shown.rstrip("/").rpartition("/")[0]
@@ -76,6 +78,10 @@ class Uri:
 
     def size(self) -> int:
         return int(self._system.get_file_info(self._path).size or 0)
+
+    def modified(self) -> int:
+        """When the file was last written, in nanoseconds."""
+        return int(self._system.get_file_info(self._path).mtime_ns or 0)
 
     def names(self) -> list[str]:
         """Of the files and folders directly in this folder."""
@@ -159,7 +165,9 @@ class Uri:
 
     @property
     def _path(self) -> str:
-        return (_opened(self.root, self.shown)[1].rstrip("/") + self.below) or "/"
+        """With forward slashes on every system. The top of a disk keeps its slash, since Z: is not Z:/."""
+        path = _opened(self.root, self.shown)[1].rstrip("/") + self.below
+        return path + "/" * bool(re.fullmatch(r"([A-Za-z]:)?", path))
 
 
 Location = str | PathLike[str] | Uri
@@ -168,7 +176,7 @@ Location = str | PathLike[str] | Uri
 @cache
 def _opened(root: str, shown: str) -> tuple[Any, str]:
     if not is_uri(root):
-        return pa.fs.LocalFileSystem(), root
+        return pa.fs.LocalFileSystem(), Path(root).as_posix()
     try:
         system, path = pa.fs.FileSystem.from_uri(root)
     except (pa.ArrowException, OSError, ValueError, ImportError) as error:

@@ -2,6 +2,7 @@ import io
 import json
 import random
 import zipfile
+from pathlib import PureWindowsPath
 
 import pytest
 
@@ -59,3 +60,16 @@ def test_the_limit_is_on_what_is_sent(monkeypatch, save):
     assert opened(options(save("edges.csv", repetitive)))[0].read("instance/edges.csv") == repetitive
     with pytest.raises(distflow.InputError, match="give a URI that the cluster can read"):
         opened(options(save("edges.csv", random.Random(0).randbytes(60_000))))
+
+
+def test_a_checkpoint_is_judged_as_a_path_of_the_cluster(monkeypatch):
+    monkeypatch.setattr(type(ROOT), "is_absolute", lambda path: PureWindowsPath(path).is_absolute())
+    assert "--checkpoint=/data/saved" in opened(options("s3://b/in", "--checkpoint=/data/saved"))[1]["arguments"]
+    with pytest.raises(distflow.InputError, match="an absolute path there"):
+        opened(options("s3://b/in", r"--checkpoint=C:\saved"))
+
+
+def test_a_model_travels_if_it_is_a_file(save):
+    assert "--model=directed" in opened(options("s3://b/in", "--model=directed"))[1]["arguments"]
+    archive, order = opened(options("s3://b/in", "--model", save("model.txt", "LINK_MODEL = DIRECTED")))
+    assert archive.read(options(*order["arguments"])["model"]) == b"LINK_MODEL = DIRECTED"

@@ -128,7 +128,7 @@ def test_a_killed_driver_goes_on_from_its_checkpoint_with_other_workers(cluster,
     assert distflow.verify(instance, result)
 
 
-def test_a_submitted_job_streams_its_progress_and_brings_back_its_result(cluster, instance, expected, tmp_path):
+def test_a_submitted_job_streams_its_progress_and_brings_back_its_result(cluster, instance, expected, tmp_path, run):
     out = tmp_path / "a result; $HOME"
     status, printed, progress = run_apart(
         "submit", instance, "--problem=concurrent", "--workers=2", "--address", cluster.url, "--out", out, "--json"
@@ -142,6 +142,10 @@ def test_a_submitted_job_streams_its_progress_and_brings_back_its_result(cluster
     assert distflow.verify(instance, result)
     assert cluster.token not in printed + progress
     assert cluster.token.encode() not in cluster.logs()
+    wait_until(lambda: b"result/edges.parquet" not in cluster.logs())
+    again = ("job", "fetch", progress.split()[1].rstrip("."), "--address", cluster.url, "--json")
+    assert json.loads(run(*again).out) == result.summary
+    assert "were removed from the cluster" in run(*again, "--out", tmp_path / "again").err
 
 
 def test_a_job_writes_its_result_to_s3_and_shows_no_key(cluster, instance, expected, s3):
