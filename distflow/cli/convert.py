@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 def convert(out: str, problem: str | None, k_paths: int | None, disjoint: bool, **options: Any) -> int:
     """Write INSTANCE as a folder of Parquet tables or, if OUT ends in .mps, as a linear program."""
     from distflow.cli.progress import showing_notices
-    from distflow.formats.mps import OPENING
     from distflow.storage.files import writable
     from distflow.storage.folders import check_replaceable
     from distflow.storage.uri import Uri
@@ -29,7 +28,7 @@ def convert(out: str, problem: str | None, k_paths: int | None, disjoint: bool, 
     suffix = Path(out).suffix.lower()
     is_lp = suffix == ".mps"
     if is_lp:
-        writable(out, "LP", OPENING)
+        writable(out, "LP")
     elif suffix in (".csv", ".tsv", ".gz", ".lp", ".json"):
         raise click.UsageError(f"OUT is a folder for Parquet tables or a file that ends in .mps, not in {suffix}")
     else:
@@ -57,7 +56,7 @@ def _add_paths(instance: "Instance", k_paths: int | None, disjoint: bool) -> Non
 
 
 def _write_lp(instance: "Instance", file: str, problem: str | None) -> str:
-    from distflow.formats.mps import OPENING, make_sense_proof, mps_lines
+    from distflow.formats.mps import mps_lines
     from distflow.model.programs.formulation import formulate
     from distflow.model.shapes import implied_problem
     from distflow.model.soundness import check_sound
@@ -66,10 +65,9 @@ def _write_lp(instance: "Instance", file: str, problem: str | None) -> str:
     problem = problem or implied_problem(instance._model)
     check_sound(instance._model, problem)
     program = formulate(instance._model, problem)
-    make_sense_proof(program)
     if program.maximizes:
-        click.echo("This is a maximum. A solver that ignores OBJSENSE, such as CBC, prints its negative.", err=True)
-    write_file(file, "LP", OPENING, mps_lines(program, problem))
+        click.echo("This is a maximum. The LP minimizes its negative, so a solver prints the negative.", err=True)
+    write_file(file, "LP", mps_lines(program, problem))
     return f"{problem}, {len(program.row_names):,} rows, {len(program.column_names):,} columns"
 
 

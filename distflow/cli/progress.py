@@ -18,7 +18,8 @@ LINE_SPACING = 0.25
 @contextmanager
 def showing_progress(gap: float, quiet: bool) -> Iterator[Show | None]:
     if quiet:
-        yield None
+        with showing_notices(logging.WARNING):
+            yield None
         return
     with showing_notices() as notices, _bar(gap, notices) if sys.stderr.isatty() else _lines(notices) as show:
         yield show
@@ -35,10 +36,10 @@ class _Notices(logging.Handler):
 
 
 @contextmanager
-def showing_notices() -> Iterator[_Notices]:
+def showing_notices(least: int = logging.INFO) -> Iterator[_Notices]:
     logger, handler = logging.getLogger("distflow"), _Notices()
     level = logger.level
-    logger.setLevel(logging.INFO)
+    logger.setLevel(least)
     logger.addHandler(handler)
     try:
         yield handler

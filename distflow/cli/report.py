@@ -12,15 +12,13 @@ def report(result: str, out: str | None) -> int:
     """Write one self-contained HTML page about the RESULT folder."""
     import distflow
     from distflow.report.page import OPENING, page
-    from distflow.storage.files import adopt, write_file
+    from distflow.storage.files import write_file
     from distflow.storage.uri import Uri
 
     record, folder = distflow.read_result(result)._record, Path(result)
     if out is None and not folder.is_dir():
         raise click.UsageError("RESULT is not a folder on this machine, so name the page with --out")
     file, origin = str(folder / "report.html") if out is None else out, str(Uri.of(result))
-    write_file(file, "report", OPENING, [page(record, origin, Path(origin).resolve().name)])
-    if out is None:
-        adopt(Path(file))
+    write_file(file, "report", [OPENING, page(record, origin, Path(origin).resolve().name)], in_result=out is None)
     click.echo(file)
     return 0

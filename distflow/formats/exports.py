@@ -12,37 +12,28 @@ from distflow.model.arrays import Floats
 from distflow.model.errors import InputError
 from distflow.model.ids import Ids
 from distflow.storage.files import replacing_file
-from distflow.storage.parquet import write_parquet
 from distflow.storage.spreadsheet import write_csv
-from distflow.storage.uri import Uri
-
-_KIND = b"distflow.table"
+from distflow.storage.storable import storable
 
 
 def export_table(
     table: pa.Table, location: str, kind: str, value: str | None = None, zones: pa.Array | None = None
 ) -> None:
-    """Only an earlier table of this `kind` is replaced. A matrix holds the column `value`, between those `zones`."""
-    suffix, mark = Path(location).suffix.lower(), f"distflow {kind}"
-    is_ours = {
-        ".csv": lambda file: _first_line(file) == ",".join(f'"{name}"' for name in table.column_names),
-        ".parquet": lambda file: _parquet_kind(file) == kind.encode(),
-    }
-    if value is not None:
-        is_ours[".omx"] = lambda file: omx.creator_of(file) == mark
-    if suffix not in is_ours:
-        raise InputError(f"{location}: the name must end in {' or '.join(is_ours)}")
+    """Only an unchanged table of this `kind` is replaced. A matrix holds the column `value`, between those `zones`."""
+    suffix, suffixes = Path(location).suffix.lower(), [".csv", ".parquet", *[".omx"] * (value is not None)]
+    if suffix not in suffixes:
+        raise InputError(f"{location}: the name must end in {' or '.join(suffixes)}")
     if suffix == ".omx":
         omx.library(location)
-    with replacing_file(location, kind, is_ours[suffix]) as draft:
+    with replacing_file(location, kind) as draft:
         if suffix == ".csv":
             write_csv(table.schema, table.to_batches(), draft)
         elif suffix == ".parquet":
-            write_parquet(table.replace_schema_metadata({_KIND: kind}), Uri.of(draft))
+            pq.write_table(storable(table), draft, write_page_checksum=True)
         else:
             assert value is not None
             ids = Ids(zones if zones is not None else zones_of(table))
-            omx.write_omx(draft, ids.values, _matrices(table, value, ids, location), mark)
+            omx.write_omx(draft, ids.values, _matrices(table, value, ids, location), f"distflow {kind}")
 
 
 def zones_of(pairs: pa.Table) -> pa.Array:
@@ -68,16 +59,3 @@ def _matrices(table: pa.Table, value: str, zones: Ids, location: str) -> dict[st
         name: np.bincount(cell[rows], values[rows], size * size).astype(np.float64).reshape(size, size)
         for name, rows in members.items()
     }
-
-
-def _first_line(file: Path) -> str:
-    with file.open(encoding="utf-8-sig", errors="replace") as handle:
-        return handle.readline(10_000).strip()
-
-
-def _parquet_kind(file: Path) -> bytes | None:
-    try:
-        kind: bytes | None = (pq.read_schema(file).metadata or {}).get(_KIND)
-    except pa.ArrowException:
-        return None
-    return kind

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import math
 import time
 from collections.abc import Callable
@@ -31,6 +32,8 @@ LONGEST_SECONDS = 120.0
 """Between these, the time to the next save is the time that the solve has run: early on little is at stake."""
 SAVING_SHARE = 0.05
 """Saves that are slow come less often, so that they take at most this share of the time."""
+
+_warn = logging.getLogger("distflow").warning
 
 _OF_THIS_RUN = ("stop_reason", "rounds", "resumed_from_round", "seconds", "workers", "lost_workers", "settings")
 _MAY_DIFFER = ("time_limit", "seed", "threads", "shards", "workers", "address", "allowed_paths")
@@ -85,7 +88,8 @@ class Checkpointing:
         if record.summary["status"] != "stopped":
             return record
         self._save(record)
-        best = self._store.state("best") if self._best < rank_of(record.summary, self._settings) else None
+        has_better = self._best < rank_of(record.summary, self._settings) and not self._store.is_lost
+        best = self._store.state("best") if has_better else None
         if best is None:
             return record
         self._notify(f"The best result so far is that of round {best.summary['rounds']:,}, from the checkpoint.")
@@ -102,7 +106,7 @@ class Checkpointing:
             self._store.save(record, rank <= self._best, whole, self._conditions)
             self._best = min(self._best, rank)
         except OSError as error:
-            self._notify(f"{self._store.folder}: not saved, and the checkpoint is as it was: {cause_of(error)}.")
+            _warn(f"{self._store.folder}: not saved, and the checkpoint is as it was: {cause_of(error)}.")
 
 
 def rank_of(summary: dict[str, Any], settings: Settings) -> tuple[float, float]:

@@ -4,24 +4,48 @@ A state is written beside the others and then named in the index, which is repla
 whole at every moment, on a disk and in an object store alike.
 
 Since format 2, the latest result may come with a folder that holds the whole state of its run.
+
+On a disk, a lock keeps a second solve out. An object store has no locks: there the states' numbers rise by random
+steps, so that no two solves write the same files, and a solve stops saving once it finds an index that it
+did not write.
 """
 
 import json
 import re
-import zlib
+import secrets
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
+
+import filelock
 
 from distflow.model.errors import InputError
 from distflow.model.result import Record
+from distflow.storage.drafts import locked
+from distflow.storage.manifests import checksum, is_litter
 from distflow.storage.results import fill, read_record
 from distflow.storage.uri import Location, Uri, cause_of
 
 FORMAT = 2
 INDEX = "checkpoint.json"
 _STATE = re.compile(r"(?:state|run)-(\d{6,12})")
-_OURS = re.compile(rf"{_STATE.pattern}|checkpoint\.json|\.+checkpoint\.json\..+\.draft|lost\+found")
+_DRAFT = re.compile(r"\.+checkpoint\.json\..+\.draft")
+_OURS = re.compile(rf"{_STATE.pattern}|checkpoint\.json|\..*|lost\+found")
+_LOCK = ".checkpoint.lock"
+
+
+@contextmanager
+def holding(location: Location | None) -> Iterator[None]:
+    """Keeps other solves out of a checkpoint on a disk, until the block or the process ends."""
+    folder = None if location is None else Uri.of(location).local
+    with ExitStack() as stack:
+        try:
+            if folder is not None:
+                stack.enter_context(locked(folder / _LOCK))
+        except filelock.Timeout:
+            remedy = "wait for it to end, or give --checkpoint another folder"
+            raise InputError(f"{location}: another solve is using this checkpoint; {remedy}") from None
+        yield
 
 
 class Checkpoints:
@@ -29,11 +53,14 @@ class Checkpoints:
 
     def __init__(self, location: Location, identity: dict[str, Any]) -> None:
         self.folder = Uri.of(location)
+        self.is_lost = False
+        """Whether another solve has saved here since this one opened the folder."""
         self._index: dict[str, Any] = {"format": FORMAT, "identity": identity, "latest": None, "best": None}
         self._index["files"] = {}
+        self._known: set[bytes] = set()  # What the index may hold if no other solve has written it.
         try:
             self._open()
-            trial = self.folder / f".{INDEX}.trial.draft"
+            trial = self.folder / f".{INDEX}.{secrets.token_hex(4)}.draft"
             trial.write_bytes(b"")
             trial.remove()
         except OSError as error:
@@ -52,35 +79,51 @@ class Checkpoints:
         self, record: Record, is_best: bool, save_run: Callable[[Uri], None] | None, conditions: dict[str, Any]
     ) -> None:
         """On an OSError, the checkpoint is as it was."""
-        latest = self._index["latest"]
-        name = f"state-{int(latest[6:]) + 1 if latest else 1:06d}"
+        latest, step = self._index["latest"], 1 if self.folder.local else 1 + secrets.randbelow(1 << 20)
+        number = int(latest[6:] if latest else 0) + step
+        name, folder = f"state-{number:06d}", f"run-{number:06d}"
+        self._refuse_lost()
         try:
             if latest is None:
                 self._write_index(self._index)
-            self._tidy()
+            self._remove(name, folder)  # A solve that was killed may have begun them.
             fill(self.folder / name, record)
             best = name if is_best else self._index["best"]
             files = {state: sums for state, sums in self._index["files"].items() if state == best}
             files[name] = _checksums(self.folder / name)
             run = None
             if save_run is not None:
-                folder = name.replace("state", "run")
                 save_run(self.folder / folder)
                 files[folder], run = _checksums(self.folder / folder), {"folder": folder, "conditions": conditions}
             changes = {"format": FORMAT, "latest": name, "best": best, "run": run, "files": files}
             self._write_index(self._index | changes)
-        finally:
+        except BaseException:
             with suppress(OSError):
-                self._tidy()
+                if name.encode() not in self._stored_index():  # A write that fails may have arrived all the same.
+                    self._remove(name, folder)
+            raise
+        with suppress(OSError):
+            ours = (entry for entry in self.folder.names() if _STATE.fullmatch(entry) or _DRAFT.fullmatch(entry))
+            self._remove(*(entry for entry in ours if entry not in files))
 
     def _write_index(self, index: dict[str, Any]) -> None:
-        (self.folder / INDEX).write_bytes(json.dumps(index, indent=1).encode())
-        self._index = index
+        text = json.dumps(index, indent=1).encode()
+        self._refuse_lost()
+        self._known.add(text)
+        (self.folder / INDEX).write_bytes(text)
+        self._index, self._known = index, {text}
 
-    def _tidy(self) -> None:
-        for name in self.folder.names():
-            if _STATE.fullmatch(name) and name not in self._index["files"]:
-                (self.folder / name).remove()
+    def _stored_index(self) -> bytes:
+        return (self.folder / INDEX).read_bytes() if (self.folder / INDEX).is_file() else b""
+
+    def _refuse_lost(self) -> None:
+        self.is_lost = self._stored_index() not in {b"", *self._known}
+        if self.is_lost:
+            raise OSError("another solve is saving there; give each a --checkpoint of its own")
+
+    def _remove(self, *names: str) -> None:
+        for name in names:
+            (self.folder / name).remove()
 
     def _open(self) -> None:
         if self.folder.is_file():
@@ -89,12 +132,12 @@ class Checkpoints:
         if INDEX not in names:
             if any(map(_STATE.fullmatch, names)):
                 raise self._damaged(f"{INDEX} is missing")
-            if foreign := [name for name in names if not _OURS.fullmatch(name)]:
+            if foreign := [name for name in names if not (_OURS.fullmatch(name) or is_litter(name))]:
                 cause = f"{foreign[0]} is not part of a distflow checkpoint"
                 raise InputError(f"{self.folder}: {cause}; choose a new or empty folder")
             return
         with self._parsing():
-            index = json.loads((self.folder / INDEX).read_bytes())
+            index = json.loads(text := (self.folder / INDEX).read_bytes())
             if index["format"] > FORMAT:
                 cause = f"format {index['format']} is from a later distflow; upgrade to read it"
                 raise InputError(f"{self.folder / INDEX}: {cause}")
@@ -111,7 +154,7 @@ class Checkpoints:
                 for file in sorted({*written, *found}):
                     if written.get(file) != found.get(file):
                         raise self._damaged(f"{state}/{file} is {'not as written' if file in found else 'missing'}")
-        self._index = index
+        self._index, self._known = index, {text}
 
     @contextmanager
     def _parsing(self) -> Iterator[None]:
@@ -135,11 +178,8 @@ def saved_method(location: Location) -> str | None:
 
 def _checksums(state: Uri) -> dict[str, list[int]]:
     """Each file's size and CRC-32. Hidden files are a file browser's, or a lost worker's."""
-    sums = {}
-    for name, size in state.files().items():
-        if not name.rpartition("/")[2].startswith("."):
-            crc = 0
-            for chunk in (state / name).chunks():
-                crc = zlib.crc32(chunk, crc)
-            sums[name] = [size, crc]
-    return sums
+    return {
+        name: [size, checksum(state / name)]
+        for name, size in state.files().items()
+        if not (name.rpartition("/")[2].startswith(".") or is_litter(name))
+    }

@@ -1,77 +1,74 @@
-"""Single output files that appear whole or not at all, and never replace what distflow did not write."""
+"""Single output files that appear whole or not at all, and replace only what distflow wrote and no one has edited."""
 
+import filecmp
 import json
 import os
-import secrets
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
 
 from distflow.model.errors import DistflowError, InputError
-from distflow.storage.folders import MANIFEST, check_home
+from distflow.storage.drafts import beside, drafting
+from distflow.storage.folders import check_home, naming_faults
+from distflow.storage.manifests import MANIFEST, Manifest, listing
 from distflow.storage.uri import Uri, is_uri
 
 
-def writable(location: str, kind: str, opening: str) -> Path:
-    """The path, if such a file may be written there. `opening` is how every file of this kind starts."""
-    return _replaceable(location, kind, partial(_starts_with, opening=opening.encode()))
-
-
-def _replaceable(location: str, kind: str, is_ours: Callable[[Path], bool]) -> Path:
+def writable(location: str, kind: str) -> Path:
+    """The path, if a file can be written there."""
     if is_uri(location):
         raise InputError(f"{Uri.of(location)}: the {kind} can only be written to a file on this machine")
     file = Path(location)
-    try:
-        if file.exists() and not (file.is_file() and is_ours(file)):
-            raise InputError(f"{file}: this is not a distflow {kind}, so it is not replaced; choose another name")
-        home = next(parent for parent in file.resolve().parents if parent.exists())
-        check_home(file, home)
-    except OSError as error:
-        raise InputError(f"{file}: {error.strerror}") from None
-    except (ValueError, RuntimeError) as error:  # A null byte, or links in a loop.
-        raise InputError(f"{file}: {error}") from None
+    with naming_faults(file):
+        if file.exists() and not file.is_file():
+            raise InputError(f"{file}: this is not a file, so the {kind} cannot be written there; choose another name")
+        check_home(file, next(parent for parent in file.resolve().parents if parent.exists()))
     return file
 
 
-def write_file(location: str, kind: str, opening: str, parts: Iterable[str]) -> None:
-    """Write the opening, and then the parts."""
+def write_file(location: str, kind: str, parts: Iterable[str], *, in_result: bool = False) -> None:
     with (
-        replacing_file(location, kind, partial(_starts_with, opening=opening.encode())) as draft,
+        replacing_file(location, kind, in_result=in_result) as draft,
         draft.open("w", encoding="utf-8", errors="replace", newline="\n") as handle,
     ):
-        handle.write(opening)
         handle.writelines(parts)
 
 
 @contextmanager
-def replacing_file(location: str, kind: str, is_ours: Callable[[Path], bool]) -> Iterator[Path]:
-    """An empty draft to write, which then takes the file's place. `is_ours` says whether a file may be replaced."""
-    file = _replaceable(location, kind, is_ours)
+def replacing_file(location: str, kind: str, *, in_result: bool = False) -> Iterator[Path]:
+    """A draft to write, which then takes the file's place. A hidden manifest beside the file records its checksum.
+
+    With `in_result` the manifest of the result's folder does, so that the file goes when a solve replaces the folder.
+    """
+    file = writable(location, kind)
     target = file.resolve()
-    draft = target.with_name(f".{target.name[:48]}.{secrets.token_hex(4)}.draft")
+    manifest, owner = target.with_name(MANIFEST), "result"
+    if not (in_result and manifest.exists()):
+        manifest, owner = beside(target, "distflow"), kind
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        draft.touch(exist_ok=False)
-        yield draft
-        with draft.open("r+b") as handle:
-            os.fsync(handle.fileno())
-        draft.replace(target)
+        with drafting(target) as draft:
+            yield draft
+            with draft.open("r+b") as handle:
+                os.fsync(handle.fileno())
+            size = target.stat().st_size if target.exists() else 0
+            is_kept = size and Manifest(Uri.of(manifest), owner).objection(target.name, size)
+            if is_kept and not filecmp.cmp(draft, target, shallow=False):
+                cause = f"this is not a {kind} as distflow wrote it, so it is not replaced"
+                raise InputError(f"{file}: {cause}; move it away, or choose another name")
+            draft.replace(target)
     except OSError as error:
         raise DistflowError(f"{file}: the {kind} was not written: {error.strerror or error}") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+    entry = listing(Uri.of(target.parent), {target.name: target.stat().st_size})
+    with suppress(OSError, ValueError, KeyError, TypeError):  # A file that is not listed is only kept.
+        if owner == kind:
+            Uri.of(manifest).write_bytes(json.dumps({"kind": kind, **entry}).encode())
+        else:
+            _add(manifest, entry)
 
 
-def adopt(file: Path) -> None:
-    """List a file in its folder's manifest, so that it goes when distflow replaces the folder."""
-    with suppress(OSError, ValueError, KeyError, TypeError):  # Unlisted, it only keeps the folder from being replaced.
-        manifest = json.loads((file.parent / MANIFEST).read_text())
-        manifest["files"][file.name] = file.stat().st_size
-        (file.parent / MANIFEST).write_text(json.dumps(manifest))
-
-
-def _starts_with(file: Path, opening: bytes) -> bool:
-    with file.open("rb") as handle:
-        return handle.read(len(opening)) in (opening, b"")
+def _add(manifest: Path, entry: dict[str, dict[str, int]]) -> None:
+    """The manifest keeps its time, by which it judges the files that have no checksum."""
+    content, status = json.loads(manifest.read_bytes()), manifest.stat()
+    content |= {key: content.get(key, {}) | more for key, more in entry.items()}
+    Uri.of(manifest).write_bytes(json.dumps(content).encode())
+    os.utime(manifest, ns=(status.st_atime_ns, status.st_mtime_ns))

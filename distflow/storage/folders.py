@@ -9,30 +9,45 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from distflow.model.errors import DistflowError, InputError
-from distflow.storage.object_stores import MANIFEST, check_stored, refuse_foreign, replacing_stored
-from distflow.storage.uri import Location, Uri, is_uri, sync_folder
+from distflow.storage.drafts import drafting, swap_folder
+from distflow.storage.manifests import MANIFEST, listing, refuse_foreign, without_hidden
+from distflow.storage.object_stores import check_stored, replacing_stored
+from distflow.storage.uri import Location, Uri, cause_of, is_uri
 
 
 def check_replaceable(location: Location, kind: str) -> None:
-    """Refuse a place that holds anything but an earlier folder of this kind, as it was written."""
+    """Refuse a place that holds anything but hidden files and an earlier folder of this kind, as it was written."""
     folder = _on_disk(location)
     if folder is None:
         return check_stored(Uri.of(location), kind)
-    try:
+    _check_place(folder, kind)
+    with naming_faults(folder):
+        refuse_foreign(Uri.of(folder), kind, _sizes(folder))
+
+
+def _check_place(folder: Path, kind: str) -> None:
+    with naming_faults(folder):
         existing = next(parent for parent in (folder, *folder.resolve().parents) if parent.exists())
+        if existing == folder and not folder.is_dir():
+            raise InputError(f"{folder}: this is a file, so the {kind} cannot be written there")
         if not existing.is_dir():
-            raise InputError(f"{existing}: this is a file, so the {kind} cannot be written to {folder}")
-        home = existing.resolve().parent if existing == folder else existing
-        check_home(folder, home)
-        if existing != folder:
-            return
-        if folder.resolve() == Path.cwd() or os.path.ismount(folder.resolve()):
+            raise InputError(f"{folder}: the {kind} cannot be written there, since {existing} is a file")
+        check_home(folder, existing.resolve().parent if existing == folder else existing)
+        if existing == folder and (folder.resolve() == Path.cwd() or os.path.ismount(folder.resolve())):
             raise InputError(f"{folder}: the {kind} replaces its folder whole, so name a new one inside this")
-        refuse_foreign(Uri.of(folder), kind, _sizes(folder).items())
+
+
+@contextmanager
+def naming_faults(place: Path) -> Iterator[None]:
+    """Whatever is wrong with a path becomes an InputError that names it."""
+    try:
+        yield
+    except InputError:
+        raise
     except OSError as error:
-        raise InputError(f"{folder}: {error.strerror}") from None
+        raise InputError(f"{place}: {cause_of(error)}") from None
     except (ValueError, RuntimeError) as error:  # A null byte, or links in a loop.
-        raise InputError(f"{folder}: {error}") from None
+        raise InputError(f"{place}: {error}") from None
 
 
 def check_home(target: Path, home: Path) -> None:
@@ -64,34 +79,27 @@ def replacing_anywhere(location: Location, kind: str, version: int, seal: str) -
 @contextmanager
 def replacing(folder: Path, kind: str, version: int) -> Iterator[Path]:
     """Yields a draft folder to fill. It takes the place of `folder` only if nothing goes wrong."""
-    check_replaceable(folder, kind)
+    _check_place(folder, kind)
     target = folder.resolve()
-    draft, old = (target.with_name(f".{target.name[:48]}.{secrets.token_hex(4)}.{role}") for role in ("draft", "old"))
     try:
-        draft.mkdir(parents=True)
-        yield draft
-        (draft / MANIFEST).write_text(json.dumps({"kind": kind, "format": version, "files": _sizes(draft)}))
-        for file in draft.rglob("*"):
-            if file.is_file():
-                with file.open("rb+") as handle:
-                    os.fsync(handle.fileno())
-        check_replaceable(folder, kind)
-        if target.exists():
-            target.rename(old)
-        draft.rename(target)
-        sync_folder(target.parent)
+        with drafting(target) as draft:
+            draft.mkdir()
+            yield draft
+            manifest = {"kind": kind, "format": version, **listing(Uri.of(draft), _sizes(draft))}
+            (draft / MANIFEST).write_bytes(json.dumps(manifest).encode())
+            for file in draft.rglob("*"):
+                if file.is_file():
+                    with file.open("rb+") as handle:
+                        os.fsync(handle.fileno())
+            check_replaceable(folder, kind)
+            swap_folder(draft, target)
     except OSError as error:
         raise DistflowError(f"{folder}: the {kind} was not written: {error.strerror or error}") from None
-    finally:
-        if old.exists() and not target.exists():
-            old.rename(target)
-        shutil.rmtree(draft, ignore_errors=True)
-        shutil.rmtree(old, ignore_errors=True)
 
 
 def _sizes(folder: Path) -> dict[str, int]:
     files = (file for file in folder.rglob("*") if file.is_symlink() or not file.is_dir())
-    return {file.relative_to(folder).as_posix(): file.lstat().st_size for file in files if file != folder / MANIFEST}
+    return without_hidden({file.relative_to(folder).as_posix(): file.lstat().st_size for file in files})
 
 
 def _on_disk(location: Location) -> Path | None:

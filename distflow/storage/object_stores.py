@@ -3,40 +3,24 @@
 The files are uploaded to a hidden draft. Once that is whole, one write of the manifest names it, and it stands for
 the folder until its files have been copied into place. So the old files or the new can be read at every moment.
 For other programs' sake one file, the seal, is taken away first and comes last.
+
+A store has no locks, so a draft that is not yet whole may be a killed write's or a live one's. The next write removes
+it either way. A live writer finds its mark gone, and fails.
 """
 
 import json
 import re
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from distflow.model.errors import DistflowError, InputError
+from distflow.storage.manifests import MANIFEST, listing, refuse_foreign, without_hidden
 from distflow.storage.uri import Uri, cause_of
 
-MANIFEST = ".distflow.json"
-"""Says what kind of folder this is, in which format version, and lists the files written with their sizes."""
-
 _DRAFT = ".distflow-draft-"
-
-Sizes = dict[str, int | None]
-
-
-def listed_files(folder: Uri, kind: str) -> Sizes:
-    """What the manifest lists. A size of None is of a file that was about to be replaced."""
-    try:
-        manifest = json.loads((folder / MANIFEST).read_bytes())
-        return dict(manifest["files"]) if manifest["kind"] == kind else {}
-    except (FileNotFoundError, ValueError, KeyError, TypeError):
-        return {}
-
-
-def refuse_foreign(folder: Uri, kind: str, found: Iterable[tuple[str, int]]) -> None:
-    written = listed_files(folder, kind)
-    for name, size in found:
-        if name not in written or written[name] not in (size, None):
-            cause = "has changed since distflow wrote it" if name in written else f"is not part of a distflow {kind}"
-            raise InputError(f"{folder}: {name} {cause}; choose a new or empty folder")
+_MARK = ".writing"
 
 
 def check_stored(folder: Uri, kind: str) -> None:
@@ -44,8 +28,8 @@ def check_stored(folder: Uri, kind: str) -> None:
     try:
         if folder.is_file():
             raise InputError(f"{folder}: this is a file, so the {kind} cannot be written there")
-        refuse_foreign(folder, kind, _contents(folder).items())
-        trial = folder / (_DRAFT + secrets.token_hex(4))
+        refuse_foreign(folder, kind, _contents(folder))
+        trial = folder / (f".distflow-trial-{secrets.token_hex(4)}")
         trial.write_bytes(b"")
         trial.remove()
     except OSError as error:
@@ -64,24 +48,29 @@ def whole(folder: Uri) -> Uri:
 
 @contextmanager
 def replacing_stored(folder: Uri, kind: str, version: int, seal: str) -> Iterator[Uri]:
-    def write_manifest(files: Sizes, **more: str) -> None:
-        (folder / MANIFEST).write_bytes(json.dumps({"kind": kind, "format": version, "files": files, **more}).encode())
+    def write_manifest(**content: Any) -> None:
+        (folder / MANIFEST).write_bytes(json.dumps({"kind": kind, "format": version, **content}).encode())
 
     check_stored(folder, kind)
     draft = folder / (_DRAFT + secrets.token_hex(4))
     spent, outcome = [draft], "was not written"
     try:
+        _remove_unfinished(folder)
+        (draft / _MARK).write_bytes(b"")
         yield draft
-        old, new, earlier = _contents(folder), draft.files(), whole(folder)
-        refuse_foreign(folder, kind, old.items())
+        old, new, earlier = _contents(folder), _contents(draft), whole(folder)
+        refuse_foreign(folder, kind, old)
+        written = listing(draft, new)
+        if not (draft / _MARK).is_file():
+            raise OSError("another write to this folder has begun")
         spent = []  # A write that fails may have arrived all the same.
-        write_manifest(dict.fromkeys([*old, *new]), draft=draft.name)
+        write_manifest(files=dict.fromkeys([*old, *new]), draft=draft.name)
         spent, outcome = [earlier] * (earlier != folder), f"is whole in {draft}, but was not copied into place"
         for name in dict.fromkeys([seal, *(name.partition("/")[0] for name in old)]):
             (folder / name).remove()
         for name in sorted(new, key=lambda name: name == seal):
             (draft / name).copy_to(folder / name)
-        write_manifest({**new})
+        write_manifest(**written)
         spent.append(draft)
     except OSError as error:
         raise DistflowError(f"{folder}: the {kind} {outcome}: {cause_of(error)}") from None
@@ -91,5 +80,13 @@ def replacing_stored(folder: Uri, kind: str, version: int, seal: str) -> Iterato
                 place.remove()
 
 
+def _remove_unfinished(folder: Uri) -> None:
+    for name in folder.names():
+        if name.startswith(_DRAFT) and folder / name != whole(folder):
+            if (folder / name).is_dir():
+                (folder / name / _MARK).remove()
+            (folder / name).remove()
+
+
 def _contents(folder: Uri) -> dict[str, int]:
-    return {name: size for name, size in folder.files().items() if name != MANIFEST and not name.startswith(_DRAFT)}
+    return without_hidden(folder.files())

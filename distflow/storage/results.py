@@ -7,6 +7,7 @@ import tempfile
 import time
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from distflow.model.errors import DistflowError, InputError
 from distflow.model.model import Model
 from distflow.model.result import BATCH_ROWS, FORMAT, Record, Tables
 from distflow.storage.folders import replacing_anywhere
+from distflow.storage.manifests import is_litter
 from distflow.storage.object_stores import whole
 from distflow.storage.parquet import read_batches, read_parquet, write_parquet
 from distflow.storage.partitioned import PartitionedModel
@@ -175,24 +177,65 @@ def read_record(location: Location) -> Record:
         raise InputError(f"{file}: not a distflow summary: it has no format version")
     if summary["format"] > FORMAT:
         raise InputError(f"{file}: format {summary['format']} is from a later distflow; upgrade to read it")
-    return Record(summary, _StoredTables(folder, names))
+    return Record(summary, _StoredTables(folder, [name for name in names if not is_litter(name)], summary))
 
 
 def stored_at(tables: Tables, name: str) -> Uri | None:
     """The file or folder of a table that has not been read yet."""
-    return tables._folder / f"{name}.parquet" if isinstance(tables, _StoredTables) and tables.is_absent(name) else None
+    if not (isinstance(tables, _StoredTables) and tables.is_absent(name)):
+        return None
+    with tables.file_of(name) as file:
+        return file
 
 
 class _StoredTables(RemoteTables):
-    def __init__(self, folder: Uri, files: list[str]) -> None:
+    """Each is read when it is first used, and only if the folder still holds the result with this summary."""
+
+    def __init__(self, folder: Uri, files: list[str], summary: dict[str, Any]) -> None:
         super().__init__({}, tuple(file.removesuffix(".parquet") for file in files if file.endswith(".parquet")))
-        self._folder = folder
+        self._folder, self._solve = folder, _solve_of(summary)
 
     def fetch(self, name: str) -> pa.Table:
-        return read_parquet(self._folder / f"{name}.parquet")
+        with self.file_of(name) as file:
+            return read_parquet(file)
 
     def store(self, name: str, target: Uri) -> None:
-        (self._folder / f"{name}.parquet").copy_to(target)
+        with self.file_of(name) as file:
+            file.copy_to(target)
 
     def batches(self, name: str) -> Iterator[pa.RecordBatch]:
-        return read_batches(self._folder / f"{name}.parquet") if self.is_absent(name) else super().batches(name)
+        return self._read_batches(name) if self.is_absent(name) else super().batches(name)
+
+    def _read_batches(self, name: str) -> Iterator[pa.RecordBatch]:
+        with self.file_of(name) as file:
+            for batch in read_batches(file):
+                self._refuse_replaced(name)
+                yield batch
+
+    @contextmanager
+    def file_of(self, name: str) -> Iterator[Uri]:
+        """The check comes after the reading, so that no replacement can slip in between the two."""
+        try:
+            yield self._folder / f"{name}.parquet"
+        except (InputError, OSError):
+            self._refuse_replaced(name)
+            raise
+        self._refuse_replaced(name)
+
+    def _refuse_replaced(self, name: str) -> None:
+        try:
+            with suppress(FileNotFoundError, ValueError, TypeError, RecursionError):
+                if _solve_of(json.loads((self._folder / SUMMARY).read_bytes())) == self._solve:
+                    return
+        except OSError as error:
+            raise InputError(f"{self._folder / SUMMARY}: {cause_of(error)}") from None
+        raise InputError(
+            f"{self._folder}: the result was replaced or removed after it was opened, so its table {name!r} is gone; "
+            "use the table before the folder is written again, or give each solve a folder of its own"
+        ) from None
+
+
+def _solve_of(summary: dict[str, Any]) -> str:
+    """What tells one solve from another. The same result, written again, differs only in how long that took."""
+    seconds = summary["seconds"] if "seconds" in summary and isinstance(summary["seconds"], dict) else {}
+    return json.dumps({**summary, "seconds": {**seconds, "write": None}})

@@ -28,7 +28,8 @@ def second_opinion(run, instance, problem):
     assert highs.readModel("lp.mps") == highspy.HighsStatus.kOk
     highs.run()
     status = highs.modelStatusToString(highs.getModelStatus()).lower()
-    return pytest.approx(highs.getObjectiveValue(), rel=1e-7) if status == "optimal" else status
+    sign = -1 if "The maximum is the negative" in Path("lp.mps").read_text() else 1
+    return pytest.approx(sign * highs.getObjectiveValue(), rel=1e-7) if status == "optimal" else status
 
 
 @pytest.mark.parametrize(("case", "problem", "status", "expected"), EXPECTED)
@@ -36,15 +37,12 @@ def test_the_lp_of_each_case(case, problem, status, expected, run):
     assert second_opinion(run, CASES / case, problem) == (float(expected) if status == "0" else expected)
 
 
-def test_a_solver_that_ignores_the_sense_finds_the_maximum_negated(run):
+def test_a_maximum_has_only_the_sections_that_every_solver_reads(run):
     edges = {"tail": ["a", "b"], "head": ["b", "c"], "capacity": [7, 5]}
     demands = {"source": ["a", "a"], "sink": ["b", "c"], "demand": [9, 9], "value": [1, 3]}
     assert second_opinion(run, {"edges": edges, "demands": demands}, "max-flow") == 17
-    Path("min.mps").write_text(Path("lp.mps").read_text().replace("OBJSENSE\n    MAX\n", ""))
-    highs = highspy.Highs()
-    highs.readModel("min.mps")
-    highs.run()
-    assert highs.getObjectiveValue() == pytest.approx(-17)
+    sections = [line.split()[0] for line in Path("lp.mps").read_text().splitlines() if line[0] not in " *"]
+    assert sections == ["NAME", "ROWS", "COLUMNS", "RHS", "BOUNDS", "ENDATA"]
 
 
 @pytest.mark.parametrize("problem", ["min-cost", "concurrent", "max-flow"])

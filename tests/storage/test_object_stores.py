@@ -1,13 +1,15 @@
 """Instances, results and checkpoints in S3 and GCS."""
 
 import itertools
+import time
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 import distflow
-from distflow.storage.object_stores import MANIFEST, replacing_stored, whole
+from distflow.storage.manifests import MANIFEST
+from distflow.storage.object_stores import check_stored, replacing_stored, whole
 from distflow.storage.uri import Uri
 from tests.support.oracle import random_tables
 from tests.support.thread_workers import assert_same_result
@@ -115,3 +117,40 @@ def test_a_checkpoint_goes_on_and_keeps_no_old_states(store, instance):
     assert (result.status, result.resumed_from_round) == ("optimal", 3)
     assert distflow.verify(instance, result)
     assert len({name.partition("/")[0] for name in Uri.of(saved).files()} - {"checkpoint.json"}) <= 2
+
+
+@pytest.mark.parametrize("name", ["small", "large"])
+def test_an_edit_that_keeps_the_size_is_not_replaced(s3, name, monkeypatch):
+    folder = Uri.of(s3(f"edited-{name}"))
+    monkeypatch.setattr("distflow.storage.manifests.LONGEST_DOWNLOAD", 4)
+    for _ in range(2):
+        with replacing_stored(folder, "result", 1, "small") as draft:
+            (draft / "small").write_bytes(b"1234")
+            (draft / "large").write_bytes(b"12345")
+    time.sleep(1.01 * (name == "large"))  # S3 tells the time in whole seconds.
+    (folder / name).write_bytes((folder / name).read_bytes()[::-1])
+    with pytest.raises(distflow.InputError, match=f"{name} has changed"):
+        check_stored(folder, "result")
+
+
+def test_the_next_write_removes_an_unfinished_draft_and_keeps_hidden_files(store, results):
+    folder = Uri.of(store("unfinished"))
+    (folder / ".mine").write_bytes(b"mine")
+    overtaken = pytest.raises(distflow.DistflowError, match="another write to this folder has begun")
+    with overtaken, replacing_stored(folder, "result", 1, "seal") as draft:
+        (draft / "first").write_bytes(b"1")
+        results[1].write(folder)
+        assert [name for name in folder.files() if name.startswith(".")] == [MANIFEST, ".mine"]
+        (draft / "seal").write_bytes(b"2")
+    assert_same_result(distflow.read_result(folder), results[1])
+
+
+def test_of_two_solves_on_one_checkpoint_the_first_to_save_keeps_it(s3, instance, caplog):
+    def overtake(_):
+        distflow.solve(instance, "concurrent", checkpoint=s3("shared"), callback=lambda now: now.round == 2)
+        return True
+
+    assert distflow.solve(instance, "concurrent", checkpoint=s3("shared"), callback=overtake).rounds == 1
+    assert "another solve is saving there" in caplog.text
+    result = distflow.solve(instance, "concurrent", checkpoint=s3("shared"))
+    assert (result.status, result.resumed_from_round) == ("optimal", 2)
