@@ -15,6 +15,7 @@ from distflow.formats.tables.zones import zone_column
 from distflow.model.arrays import Floats
 from distflow.model.errors import InputError
 from distflow.model.flows.network import repeats
+from distflow.model.flows.zones import noting_zones
 from distflow.model.ids import Ids
 from distflow.model.notices import assume, pass_over
 from distflow.model.table import Table
@@ -55,7 +56,8 @@ def read_omx(file: Path, hints: Hints, classes: Sequence[str] = ()) -> Table:
             part = cell_pairs(_amounts(matrices[name], zones, file), np.arange(size), zones, str(file)).data
             parts.append(part.append_column("vehicle_class", pa.repeat(name, len(part))) if by_class else part)
     labels = {"demand": chosen[0]} | dict.fromkeys(("source", "sink") if lookup else (), lookup or "")
-    return Table(pa.concat_tables(parts), str(file), labels=labels, across=tuple(map(str, zones.to_pylist())))
+    across = tuple(map(str, zones.to_pylist()))
+    return noting_zones(Table(pa.concat_tables(parts), str(file), labels=labels, across=across), across)
 
 
 def check_numbering(demands: Table, edges: Table, nodes: Table | None) -> None:

@@ -6,6 +6,7 @@ import pytest
 import distflow
 from tests.support.folders import ROOT
 from tests.support.roads import quickest, road_tables, times_at, with_trucks
+from tests.support.samples import tntp_network
 from tests.support.solving import solved
 
 TOWN = ROOT / "examples/town"
@@ -59,6 +60,16 @@ def test_a_matrix_comes_back_with_its_zones_that_have_no_trips(save):
     folder = save("demands.csv", "origin,1,2,3,4\n1,0,7,0,0\n2,0,0,0,0\n3,0,0,0,0\n4,0,0,0,0\n").parent
     times = skimmed(folder, "source", "sink")
     assert (len(times), times[1, 3], times[1, 4], times[4, 4]) == (16, (7, 7), (np.inf, np.inf), (0, 0))
+
+
+@pytest.mark.parametrize(("stated", "zones"), [(4, 4), (1, 2)])
+def test_the_zones_of_a_tntp_header_outlast_convert(stated, zones, save, run):
+    """Where the trips go beyond the header's number, the zones do not count from 1."""
+    save("a_net.tntp", tntp_network([(1, 2, 9, 1), (2, 3, 9, 1), (3, 5, 9, 1)]))
+    folder = save("a_trips.tntp", f"<NUMBER OF ZONES> {stated}\n<END OF METADATA>\nOrigin 2\n3 : 1;\n").parent
+    assert len(skimmed(folder, "source", "sink")) == zones**2
+    assert run("convert", folder / "a_net.tntp", "stored").status == 0
+    assert len(skimmed("stored", "source", "sink")) == zones**2
 
 
 @pytest.mark.parametrize(("one", "two"), [(1, 2), (11, 12)])

@@ -18,6 +18,7 @@ from distflow.formats.tables.headers import asked, key, standardize
 from distflow.formats.text.decoding import numbered_lines
 from distflow.model.errors import InputError
 from distflow.model.flows.roads import FACTOR
+from distflow.model.flows.zones import noting_numbered_zones
 from distflow.model.notices import assume
 from distflow.model.table import Table
 from distflow.storage import limits
@@ -165,7 +166,7 @@ def _with_generalized_cost(links: Table, document: _Document, hints: Hints) -> T
 def parse_trips(text: str, file: Path, hints: Hints) -> Table:
     """The pairs that have trips. The files list every pair, so zeros are left out."""
     document = _Document(text, file, hints)
-    document.count("NUMBER OF ZONES", limits.NODES, "zones")
+    zones = document.count("NUMBER OF ZONES", limits.NODES, "zones") or 0
     source, sink, amount, lines = array("q"), array("q"), array("d"), array("q")
     origin = None
     for number, line in document.body():
@@ -186,7 +187,7 @@ def parse_trips(text: str, file: Path, hints: Hints) -> Table:
                 lines.append(number)
     _check_total(file, "TOTAL OD FLOW", document.number("TOTAL OD FLOW"), sum(amount), "the trips add up to", _ROUNDING)
     data = pa.table({"source": np.array(source), "sink": np.array(sink), "demand": np.array(amount)})
-    return Table(data, str(file), np.array(lines))
+    return noting_numbered_zones(Table(data, str(file), np.array(lines)), min(zones, limits.COLUMNS + 1))
 
 
 def parse_nodes(text: str, file: Path) -> Table:

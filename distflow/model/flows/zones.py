@@ -1,8 +1,11 @@
 """The zones that a matrix of demands or a file's header lists, whether or not they have trips."""
 
 import json
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+
+import numpy as np
 
 from distflow.model.table import Table
 
@@ -10,13 +13,17 @@ _ZONES = b"distflow.zones"
 """In the metadata of the column `demand`, which is stored with it: the zones' ids, as a JSON list of text."""
 
 
-def noting_zones(demands: Table) -> Table:
-    """With its zones where `convert` keeps them."""
-    if not demands.across:
-        return demands
+def noting_zones(demands: Table, zones: Iterable[object]) -> Table:
+    """With these zones where `convert` keeps them."""
     at = demands.data.column_names.index("demand")
-    noted = demands.data.field(at).with_metadata({_ZONES: json.dumps(demands.across)})
+    noted = demands.data.field(at).with_metadata({_ZONES: json.dumps([*map(str, zones)])})
     return replace(demands, data=demands.data.set_column(at, noted, demands.data.column(at)))
+
+
+def noting_numbered_zones(demands: Table, count: int) -> Table:
+    """A header's zones are 1 to `count`, unless the trips show that they have other ids."""
+    ends = np.append(demands.data["source"].to_numpy(), demands.data["sink"].to_numpy())
+    return noting_zones(demands, range(1, count + 1)) if ((ends >= 1) & (ends <= count)).all() else demands
 
 
 def listed_zones(demands: Table) -> list[str]:
