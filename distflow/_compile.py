@@ -12,6 +12,7 @@ import pyarrow as pa
 from distflow._generate import generate
 from distflow._instance import Instance
 from distflow._solve import solve
+from distflow._traffic import skim
 from distflow.model.problems import PROBLEMS
 from distflow.solving.assumptions import assumptions
 from distflow.solving.methods import SOLVERS, Solver
@@ -30,6 +31,8 @@ def rehearse() -> Iterator[str]:
     """Yields the name of each step before it is taken."""
     yield "the searches"
     list(assumptions(Instance(**generate("time-expanded", 600))._model, "min-cost"))
+    roads = Instance(**generate("grid", 16, 4))
+    skim(roads, solve(roads, "equilibrium", threads=1))
     for solver in SOLVERS:
         for problem in solver.problems:
             yield f"{solver.method} for {problem} ({solver.shape})"

@@ -29,7 +29,7 @@ def skim(
 
     table = skim_table(as_instance(instance)._model, as_result(result)._record)
     if out is not None:
-        export_table(table, str(out), "skim", "time")
+        export_table(table, str(out), "skim", ("time", "cost"))
     return table
 
 
@@ -53,5 +53,5 @@ def select_link(
     if out is not None and by == "edge":
         export_table(table, str(out), "selection")
     elif out is not None:
-        export_table(table, str(out), "selection", "flow", zones_of(record.tables["demands"]))
+        export_table(table, str(out), "selection", ("flow",), zones_of(record.tables["demands"]))
     return table

@@ -17,10 +17,10 @@ from distflow.storage.storable import storable
 
 
 def export_table(
-    table: pa.Table, location: str, kind: str, value: str | None = None, zones: pa.Array | None = None
+    table: pa.Table, location: str, kind: str, values: tuple[str, ...] = (), zones: pa.Array | None = None
 ) -> None:
-    """Only an unchanged table of this `kind` is replaced. A matrix holds the column `value`, between those `zones`."""
-    suffix, suffixes = Path(location).suffix.lower(), [".csv", ".parquet", *[".omx"] * (value is not None)]
+    """Only an unchanged table of this `kind` is replaced. Matrices hold the columns `values`, between `zones`."""
+    suffix, suffixes = Path(location).suffix.lower(), [".csv", ".parquet", *[".omx"] * bool(values)]
     if suffix not in suffixes:
         raise InputError(f"{location}: the name must end in {' or '.join(suffixes)}")
     if suffix == ".omx":
@@ -31,9 +31,9 @@ def export_table(
         elif suffix == ".parquet":
             pq.write_table(storable(table), draft, write_page_checksum=True)
         else:
-            assert value is not None
             ids = Ids(zones if zones is not None else zones_of(table))
-            omx.write_omx(draft, ids.values, _matrices(table, value, ids, location), f"distflow {kind}")
+            matrices = {name: cells for one in values for name, cells in _matrices(table, one, ids, location).items()}
+            omx.write_omx(draft, ids.values, matrices, f"distflow {kind}")
 
 
 def zones_of(pairs: pa.Table) -> pa.Array:

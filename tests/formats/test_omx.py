@@ -96,4 +96,5 @@ def test_classes_go_in_and_come_out_by_zone(omx, save, tmp_path):
         assert (times.attrs["OMX_VERSION"], times.attrs["SHAPE"].tolist()) == (b"0.2", [2, 2])
         assert times["lookup/zone"][()].tolist() == users["lookup/zone"][()].tolist() == [10, 20]
         assert (times["data/time_car"][1, 0], times["data/time_truck"][1, 0]) == pytest.approx((3, 50))
+        assert times["data/cost_truck"][1, 0] == pytest.approx(50)
         assert users["data/flow_truck"][()].tolist() == [[0, 0], [3, 0]]

@@ -3,10 +3,12 @@
 import math
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import distflow
 from distflow.model.result import Record, Tables
+from distflow.storage.partitioned import PartitionedModel
 from distflow.verification import sharded
 from tests.support.roads import road_tables, with_trucks
 from tests.support.spoiling import assert_all_spoiling_is_caught
@@ -179,3 +181,14 @@ def test_carried_columns_are_compared_by_value(tmp_path):
     assert distflow.verify(distflow.Instance(**tables), tmp_path / "result")
     tables["edges"]["tags"] = [[1], [], None, [2, 4], [], []]
     assert "row 3, column 'tags'" in distflow.verify(distflow.Instance(**tables), tmp_path / "result").fault
+
+
+def test_demands_in_parts_are_compared_part_by_part(tmp_path):
+    tables = pairs(20, 1, 3)
+    pq.write_table(pa.table(tables["edges"]), tmp_path / "edges.parquet")
+    (tmp_path / "demands.parquet").mkdir()
+    for part, rows in enumerate(([0], [1, 2])):
+        pq.write_table(pa.table(tables["demands"]).take(rows), tmp_path / f"demands.parquet/part-{part}.parquet")
+    instance = distflow.read(tmp_path)
+    assert isinstance(instance._model, PartitionedModel)
+    assert_all_spoiling_is_caught(instance, distflow.solve(instance, "max-flow", threads=1))
