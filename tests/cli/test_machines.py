@@ -13,7 +13,7 @@ from tests.support.folders import CASES
 SOLVE = ("solve", CASES / "over-capacity", "--problem", "concurrent")
 
 
-@pytest.mark.parametrize("flag", ["--workers=2", "--address=auto"])
+@pytest.mark.parametrize("flag", ["--workers=3", "--address=auto"])
 @pytest.mark.parametrize("lack", ["Linux or macOS", "the package ray"])
 def test_workers_are_refused_plainly(run, monkeypatch, flag, lack):
     assert run(*SOLVE).status == 0  # So that nothing is first imported as if on Windows.
