@@ -33,6 +33,17 @@ def test_the_plan_fits_by_an_independent_solve():
     assert least_expansion(tables | {"edges": built}, "links") == 0
 
 
+def test_dust_is_cleared_out_of_the_plan(monkeypatch):
+    def tiny_additions():
+        added = solved(growth_tables(0, nodes=12, pairs=40, fixed=0.0), "expansion").edges["added"].to_numpy()
+        return np.count_nonzero((added > 0) & (added < 1e-3))
+
+    assert tiny_additions() == 0
+    monkeypatch.setattr("distflow.methods.multipliers.expansion.CLEARING_ROUNDS", 0)
+    monkeypatch.setattr("distflow.methods.multipliers.expansion.CLEARING_SHARE", 0)
+    assert tiny_additions() > 0
+
+
 def test_an_edge_of_no_capacity_can_be_built():
     result = solved(triangle(capacity=[100, 100, 0]), "expansion", failures="links", gap=1e-7)
     assert result.edges["added"].to_pylist() == pytest.approx([0, 0, 70], abs=1e-4)

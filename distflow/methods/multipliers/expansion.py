@@ -11,6 +11,7 @@ import numpy as np
 from distflow.blocks.pairs.pricing import Terms
 from distflow.blocks.pairs.scenario_shard import ScenarioShard
 from distflow.blocks.shortest.search import plan_routes
+from distflow.coordinator.driver import is_solved
 from distflow.coordinator.expansion import Expansion, earlier_scenario_prices
 from distflow.coordinator.run import Conclusion, Job, Resumable, Round, Run
 from distflow.methods.multipliers.goals import MARGIN_COST, MARGIN_DECAY, MARGIN_PATIENCE
@@ -27,6 +28,7 @@ from distflow.methods.multipliers.penalty_update import MOST_EFFORT, PenaltyUpda
 from distflow.methods.multipliers.plan import Plan
 from distflow.model.arrays import Flags, Floats
 from distflow.model.flows.certificate import PROOF_MARGIN
+from distflow.model.flows.dust import DUST_SHARE
 from distflow.model.flows.scenarios import in_memory
 from distflow.model.result import relative_gap
 from distflow.model.settings import CAPACITY_TOLERANCE
@@ -45,6 +47,10 @@ WARM_TIES = 0.01
 
 PROOF_ROUNDS = 15
 """Once one scenario is proved not to fit, the others get this many rounds to fit or to be proved so too."""
+
+CLEARING_ROUNDS, CLEARING_SHARE = 5, 0.2
+"""Once the gap has closed, the run goes on to clear dust out of the plan: for at most this many rounds, or
+this share of all its rounds."""
 
 
 def start(job: Job) -> Run:
@@ -74,7 +80,8 @@ class _Run(Resumable):
         self.is_awake = np.ones(len(scenarios), np.bool_)
         """The others fit with no price, so their flow rests."""
         self.best = Round(math.nan, 0.0)
-        self.round = self.waited = self.proving = 0
+        self.round = self.waited = self.proving = self.clearing = self.specks = 0
+        """`specks` counts the additions of the best plan that are dust."""
         self.excess_cost = self.relative_excess = self.unpaid = 0.0
         if (price := earlier_scenario_prices(job, scenarios)) is not None:
             self.plan.rows.multiplier = self.plan.rows.previous = self.plan.affordable(price).ravel()
@@ -91,7 +98,9 @@ class _Run(Resumable):
             price = self._prices()
             self._score(price, *self._renew_paths(price))
             self._seek_obstacles()
-            yield self.best
+            self.clearing += is_solved(self.best, self.job.settings)
+            is_clearing = self.specks and 0 < self.clearing <= max(CLEARING_ROUNDS, CLEARING_SHARE * self.round)
+            yield self.best._replace(objective=math.nan) if is_clearing else self.best  # The plan is not yet final.
 
     def conclude(self) -> Conclusion:
         if self.is_hopeless or self.obstacle.any():
@@ -120,11 +129,14 @@ class _Run(Resumable):
         plan, best, gap = self.plan, self.best, self.job.settings.gap
         if (bound := paid - float(price.sum(axis=0) @ plan.capacity)) > max(best.bound, PROOF_MARGIN * paid):
             best, self.proof = best._replace(bound=bound), price
-        _, objective, overload = self.expansion.plan_for(self.load)
-        rank = max(overload, CAPACITY_TOLERANCE), objective
-        if math.isnan(best.objective) or rank < (max(best.overload, CAPACITY_TOLERANCE), best.objective):
+        added, objective, overload = self.expansion.plan_for(self.load)
+        offer, specks = (
+            Round(objective, best.bound, overload),
+            int((self.expansion.dust(added) & (plan.cost > 0)).sum()),
+        )
+        if math.isnan(best.objective) or self._rank(offer, specks) < self._rank(best, self.specks):
             self.pool.call("keep")
-            best = Round(objective, best.bound, overload)
+            best, self.specks = offer, specks
         self.best = best
         if self.round == 1:
             plan.begin(self.load)
@@ -132,9 +144,16 @@ class _Run(Resumable):
 
         # Until a bound shows that anything must be added, the flow may have to fit every edge as it is.
         must_fit = ~plan.can_grow | (best.bound <= 0)
+        if is_solved(best, self.job.settings):  # Loads that circle an edge's capacity would call for dust.
+            must_fit |= plan.added <= DUST_SHARE * plan.capacity
         self.waited += best.bound <= 0 or (overload > CAPACITY_TOLERANCE and self.excess_cost < gap)
         allowance = MARGIN_COST * gap * best.bound if best.bound > 0 else math.inf
         plan.aim_below(must_fit, allowance, MARGIN_DECAY ** max(self.waited - MARGIN_PATIENCE, 0))
+
+    def _rank(self, figures: Round, specks: int) -> tuple[float, float, float]:
+        """Among plans that close the gap, the better has less dust."""
+        dust = specks if is_solved(figures, self.job.settings) else math.inf
+        return max(figures.overload, CAPACITY_TOLERANCE), dust, figures.objective
 
     def _measure_errors(self, paid: float, excess_cost: float) -> None:
         """`unpaid` is the load beyond the rows' limits: by its cost, or as overload where an edge cannot grow."""
