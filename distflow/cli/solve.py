@@ -11,10 +11,22 @@ from distflow.model.problems import PROBLEMS
 from distflow.model.settings import METHODS, ORDERS, default_gap
 
 _option = click.option
+
+
+def failures_option(purpose: str) -> Callable[..., Any]:
+    return _option(
+        "--failures",
+        metavar="links|nodes|FILE",
+        multiple=True,
+        callback=lambda _, __, given: given or None,
+        help=f"{purpose} May be repeated.",
+    )
+
+
 _SOLVE_OPTIONS = (
     _option("--problem", type=click.Choice(tuple(PROBLEMS)), help="Default: the one that the input implies."),
     _option("--method", type=click.Choice(METHODS), default="auto", show_default=True),
-    _option("--failures", metavar="links|nodes|FILE", help="Solve with each of these failed in turn."),
+    failures_option("Solve with each of these failed in turn."),
     _option("--allow-cut-off", is_flag=True, help="Leave out of each scenario the pairs that it cuts off."),
     *PATH_OPTIONS,
     _option("--out", metavar="DIR", help="Write the result folder here."),

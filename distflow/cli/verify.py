@@ -5,12 +5,13 @@ from typing import Any
 import click
 
 from distflow.cli.reading import instance_options, take_instance
+from distflow.cli.solve import failures_option
 
 
 @click.command()
 @instance_options
 @click.argument("result")
-@click.option("--failures", metavar="links|nodes|FILE", help="Check too that the result has these scenarios.")
+@failures_option("Check too that the result has these scenarios.")
 @click.option("--toll-factor", type=float, help="Fail unless RESULT was solved with this one. Default: its own.")
 @click.option("--distance-factor", type=float, help="Likewise.")
 @click.option("--threads", type=int, help="Check many pairs on so many threads, or so many in each worker.")
@@ -27,8 +28,8 @@ def verify(result: str, **options: Any) -> int:
         if asked not in (None, used):
             click.echo(f"FAILED  settings: the result was solved with {name} {used}, not {asked}")
             return 1
-    passed = {name: options.pop(name) for name in ("failures", "threads", "workers", "address")}
-    verdict = distflow.verify(take_instance(options), stored, **passed)
+    instance = take_instance(options)
+    verdict = distflow.verify(instance, stored, **options)
     for name in verdict.passed:
         click.echo(f"ok      {name}")
     if not verdict:

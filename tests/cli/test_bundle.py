@@ -73,3 +73,10 @@ def test_a_model_travels_if_it_is_a_file(save):
     assert "--model=directed" in opened(options("s3://b/in", "--model=directed"))[1]["arguments"]
     archive, order = opened(options("s3://b/in", "--model", save("model.txt", "LINK_MODEL = DIRECTED")))
     assert archive.read(options(*order["arguments"])["model"]) == b"LINK_MODEL = DIRECTED"
+
+
+def test_each_of_several_failures_travels(save):
+    first, second = save("one/risks.csv", "scenario,edge\nx,0\n"), save("two/risks.csv", "scenario,edge\ny,1\n")
+    archive, order = opened(options("s3://b/in", "--failures", first, "--failures=links", "--failures", second))
+    one, family, two = options(*order["arguments"])["failures"]
+    assert (archive.read(one), family, archive.read(two)) == (first.read_bytes(), "links", second.read_bytes())
