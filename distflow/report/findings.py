@@ -95,7 +95,7 @@ def node_section(view: View, shown: int) -> Html | None:
 
 def _priced(view: View, where: str, used: Floats, worth: Floats, rows: Ints) -> tuple[list[str], list[list[str]], str]:
     """The headers, cells and explanation for capacities that have a price."""
-    if view.status == "infeasible":
+    if view.status_of_rest == "infeasible":
         blame = "These prices prove that no flow fits. They measure blame, not savings."
         return ["Price"], [[figure(worth[row], 4)] for row in rows], blame
     header, effect = _WORTH.get(view.problem, _WORTH["min-cost"])
@@ -184,7 +184,9 @@ def _none_unmet(view: View, amount: Floats) -> str:
 
 
 def _caveat(view: View) -> str:
-    return " The solve did not run to the optimum, so the prices are rough." * (view.status in ("stopped", "feasible"))
+    return " The solve did not run to the optimum, so the prices are rough." * (
+        view.status_of_rest in ("stopped", "feasible")
+    )
 
 
 def _rest(total: int, shown: int, thing: str) -> str:

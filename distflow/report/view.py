@@ -46,8 +46,15 @@ class View:
         return Table(self._record.tables[table], origin)
 
     @property
+    def status_of_rest(self) -> str:
+        """A result that is infeasible only for what a failure cuts off is solved for the pairs that are left."""
+        if self.status == "infeasible" and self.has("scenarios") and self.number("objective") is not None:
+            return "optimal" if self.number("settings", "budget") is None else "feasible"
+        return self.status
+
+    @property
     def has_solution(self) -> bool:
-        return self.status not in ("infeasible", "unbounded") and self.number("objective") is not None
+        return self.status_of_rest not in ("infeasible", "unbounded") and self.number("objective") is not None
 
     @property
     def has_delays(self) -> bool:

@@ -1,7 +1,10 @@
 """The verdict in a sentence, and the figures behind it."""
 
+import math
+
 from distflow.model.problems import PROBLEMS
 from distflow.report.markup import count, figure, percent
+from distflow.report.scenarios import counts_cut_off
 from distflow.report.view import View
 
 _STOPS = {"time-limit": "at the time limit", "interrupt": "by Ctrl-C", "stalled": "for lack of progress"}
@@ -13,14 +16,36 @@ def objective_name(view: View) -> str:
 
 
 def verdict(view: View) -> str:
-    if not view.has("scenarios") or PROBLEMS[view.problem].adds_capacity:
-        sentence = _verdict(view)
-        return f"On the allowed paths, {sentence[0].lower()}{sentence[1:]}" if view.has("allowed_paths") else sentence
+    sentence = _verdict(view)
+    clause = sentence[0].lower() + sentence[1:]
+    if not view.has("scenarios"):
+        return f"On the allowed paths, {clause}" if view.has("allowed_paths") else sentence
     worst, unsolved = str(view.summary.get("worst_scenario"))[:80], int(view.number("unsolved_scenarios") or 0)
+    is_plan, lost = PROBLEMS[view.problem].adds_capacity, _lost(view)
     if unsolved:
         return f"Stopped with {count(unsolved, 'scenario')} not solved. The worst so far is “{worst}”."
-    sentence = _verdict(view)
-    return f"In the worst scenario, “{worst}”, {sentence[0].lower()}{sentence[1:]}"
+    if lost and is_plan:
+        return f"No plan survives “{worst}”, which cuts off {lost}. {sentence}"
+    if lost:
+        return f"The worst scenario, “{worst}”, cuts off {lost}. In that scenario, {clause}"
+    return sentence if is_plan else f"In the worst scenario, “{worst}”, {clause}"
+
+
+def _lost(view: View) -> str | None:
+    """What the worst failure cuts off, if that counts as lost."""
+    scenarios = view.table("scenarios")
+    most = scenarios.numbers("cut_off", 0.0).max(initial=0.0)
+    if not (most and counts_cut_off(view) and len(scenarios) > 1):
+        return None
+    return f"{figure(most)} of the demand" if math.isfinite(most) else "demand that has no cap"
+
+
+def _all_demand(view: View) -> str:
+    """The subject of a verdict, which must not cover what a failure leaves without a path."""
+    if not view.has("scenarios"):
+        return "All demand"
+    lacks = any(view.table("scenarios").numbers(column, 0.0).any() for column in ("cut_off", "at_failed_nodes"))
+    return "All demand that has a path" if lacks else "All demand"
 
 
 def _verdict(view: View) -> str:
@@ -33,7 +58,7 @@ def _outcome(view: View) -> str:
     if view.status == "unbounded":
         way = "rise" if objective_name(view) == "value" else "fall"
         return f"The {objective_name(view)} can {way} without limit."
-    if view.status == "infeasible":
+    if view.status_of_rest == "infeasible":
         return _infeasible(view)
     if view.status == "stopped":
         stopped = f"Stopped {_STOPS.get(str(view.summary.get('stop_reason')), 'early')}"
@@ -43,9 +68,9 @@ def _outcome(view: View) -> str:
         overload = view.number("max_overload") or 0.0
         excess = f", and up to {percent(overload, 2)} over capacity" if overload > 1e-9 else ""
         return f"{stopped}: the {objective_name(view)} so far is {figure(objective)}, {distance}{excess}."
-    if view.status == "feasible":
+    if view.status_of_rest == "feasible":
         budget = figure(view.number("settings", "budget"))
-        return f"All demand fits at a cost of {figure(objective)}, within the budget of {budget}."
+        return f"{_all_demand(view)} fits at a cost of {figure(objective)}, within the budget of {budget}."
     if view.has_delays and not PROBLEMS[view.problem].is_tolled:  # The bound is on the objective, not the total time.
         nearness, total = percent(view.number("relative_gap") or 0.0, 2), figure(view.number("total_time"))
         return f"Traffic is in equilibrium, to a relative gap of {nearness}: all trips together take {total}."
@@ -64,20 +89,17 @@ def _achieved(view: View, objective: float) -> str:
         share = percent(1 / objective, 4)
         return f"Only {share} of each demand fits: all of it loads an {edge} to {percent(objective, 4)}"
     if view.problem == "concurrent":
-        return f"All demand fits, with no {edge} above {percent(objective, 4)} of its capacity"
+        return f"{_all_demand(view)} fits, with no {edge} above {percent(objective, 4)} of its capacity"
     if view.is_plan:
         scenarios = len(view.table("scenarios"))
         where = f" in all {scenarios:,} scenarios" * (scenarios > 1)
-        subject = (
-            "All demand that has a path" if view.table("scenarios").numbers("cut_off", 0.0).any() else "All demand"
-        )
-        return f"{subject} fits{where}, with " + (
+        return f"{_all_demand(view)} fits{where}, with " + (
             f"added capacity that costs {value}" if view.added.any() else "nothing added"
         )
     if view.problem == "max-flow" and routed in (value, figure(None)):
         return f"The network carries {value}"
     return {
-        "min-cost": f"All demand fits, at a cost of {value}",
+        "min-cost": f"{_all_demand(view)} fits, at a cost of {value}",
         "max-flow": f"The network carries {routed}, for a value of {value}",
         "fair": f"Shared fairly, the network carries {routed}, at a mean rate of {value}",
         "min-cost-max-flow": f"The most that can arrive is {routed}, at a cost of {value}",

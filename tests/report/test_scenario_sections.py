@@ -45,3 +45,32 @@ def test_a_plan_says_what_to_build_and_for_which_failure():
     text = page(solved(tables, "expansion", failures="links", allow_cut_off=True)._record, "result", "net")
     assert "capacity that cannot grow is in the way" in text
     assert [row[1] for row in rows_of(text, "Scenarios")[:2]] == ["link a - binfeasible", "link b - cinfeasible"]
+
+
+def test_a_failure_that_cuts_off_demand_leads_the_verdict_and_the_ranking():
+    failures = {"scenario": ["duct", "spur", "site"], "edge": [0, 3, None], "node": [None, None, "<i>"]}
+    tables = {"edges": EDGES | {"expansion_cost": [1, 1, 5, None]}, "demands": DEMANDS}
+    text = page(solved(tables, "concurrent", failures=failures, gap=1e-9)._record, "result", "net")
+    assert "“spur”, cuts off 1 of the demand. In that scenario, all demand that has a path fits" in text
+    assert rows_of(text, "Scenarios") == [
+        ["1", "spurinfeasible", "0.428571", "–", "1", "–"],
+        ["2", "duct", "1.75", "+250%", "–", "–"],
+        ["3", "intact", "0.5", "–", "–", "–"],
+        ["4", "site", "0.428571", "-14.3%", "–", "1"],
+    ]
+    assert "prove that no flow fits" not in text
+
+    text = page(solved(tables, "expansion", failures=failures, gap=1e-9)._record, "result", "net")
+    assert "No plan survives “spur”, which cuts off 1 of the demand. All demand that has a path fits" in text
+    assert rows_of(text, "What to build") == [["1", "a → c", "duct", "2", "4", "3", "15", "100%"]]
+
+
+def test_dust_that_a_plan_needs_is_counted_and_not_listed():
+    edges = {"tail": ["a", "a"], "head": ["b", "c"], "capacity": [10, 10], "expansion_cost": [1, 1]}
+    demands = {"source": ["a", "a"], "sink": ["b", "c"], "demand": [30, 10 + 1e-6]}
+    plan = solved({"edges": edges, "demands": demands}, "expansion")
+    assert (plan.status, plan.edges["added"][1].as_py() > 0) == ("optimal", True)
+    assert "added on 1 edge" in plan.message and "On 1 more edge" in plan.message
+    text = page(plan._record, "result", "net")
+    assert [row[1] for row in rows_of(text, "What to build")] == ["a → b"]
+    assert "Not listed: 1 addition too small" in text
