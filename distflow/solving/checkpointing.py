@@ -20,12 +20,13 @@ from distflow.coordinator.run import Job, Run, is_resumable
 from distflow.model.flows.given_paths import parse_given_paths
 from distflow.model.flows.path_table import table_paths
 from distflow.model.model import Model
+from distflow.model.notices import assume
 from distflow.model.result import Record
 from distflow.model.settings import Settings, flag
-from distflow.storage.checkpoints import Checkpoints
+from distflow.storage.checkpoints import Checkpoints, predates_lost_demand
 from distflow.storage.fingerprint import fingerprint
 from distflow.storage.results import RemoteTables
-from distflow.storage.uri import Location, cause_of
+from distflow.storage.uri import Location, Uri, cause_of
 
 FIRST_SECONDS = 2.0
 LONGEST_SECONDS = 120.0
@@ -109,6 +110,17 @@ class Checkpointing:
             _warn(f"{self._store.folder}: not saved, and the checkpoint is as it was: {cause_of(error)}.")
 
 
+def as_begun(settings: Settings, location: Location | None) -> Settings:
+    """The settings under which the checkpoint there keeps the meaning that it was saved with."""
+    if location is None or settings.failures is None or settings.allow_cut_off or not predates_lost_demand(location):
+        return settings
+    assume(
+        f"The checkpoint in {Uri.of(location)} was begun by a release that left out the pairs that a failure cuts off, "
+        "so it goes on as with --allow-cut-off. To count those pairs as lost, choose a new folder."
+    )
+    return replace(settings, allow_cut_off=True)
+
+
 def rank_of(summary: dict[str, Any], settings: Settings) -> tuple[float, float]:
     """The better of two results has the lower rank: its distance to go, and then its gap."""
     if "unsolved_scenarios" in summary:
@@ -158,6 +170,7 @@ def _identity(model: Model, settings: Settings) -> dict[str, Any]:
         "--integer": bool(settings.integer),
         "--no-paths": not settings.paths,
         "--failures": settings.failures and str(settings.failures),
+        "--allow-cut-off": settings.failures and settings.allow_cut_off,
         "allowed_paths": _paths_digest(model, settings),
         "--k-paths": settings.k_paths and int(settings.k_paths),
         "--disjoint": bool(settings.disjoint) or None,

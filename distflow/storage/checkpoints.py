@@ -142,7 +142,7 @@ class Checkpoints:
                 cause = f"format {index['format']} is from a later distflow; upgrade to read it"
                 raise InputError(f"{self.folder / INDEX}: {cause}")
             for name, wanted in self._index["identity"].items():
-                if (found := index["identity"].get(name)) != wanted:
+                if (found := _identity_in(index).get(name)) != wanted:
                     other = "another instance" if name == "instance" else f"a solve with {name} {found}, not {wanted}"
                     raise InputError(f"{self.folder}: this is a checkpoint of {other}; choose another folder")
             run = index.get("run") or {"folder": None, "conditions": {}}
@@ -174,6 +174,19 @@ def saved_method(location: Location) -> str | None:
     with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
         return str(json.loads((Uri.of(location) / INDEX).read_bytes())["identity"]["--method"])
     return None
+
+
+def predates_lost_demand(location: Location) -> bool:
+    """Whether the checkpoint there is of failures, and from a release that always left out what they cut off."""
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        index = json.loads((Uri.of(location) / INDEX).read_bytes())
+        return bool(_identity_in(index) != index["identity"])
+    return False
+
+
+def _identity_in(index: dict[str, Any]) -> dict[str, Any]:
+    identity: dict[str, Any] = index["identity"]
+    return {"--allow-cut-off": True} | identity if identity.get("--failures") else identity
 
 
 def _checksums(state: Uri) -> dict[str, list[int]]:

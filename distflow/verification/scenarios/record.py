@@ -45,14 +45,14 @@ class ScenarioRecord:
 
     def __init__(self, model: Model, record: Record, asked: Scenarios | None) -> None:
         self.model, self.record, self.asked = model, record, asked
-        self.is_of_first_release = "allow_cut_off" not in settings_of(record)
-        """Such a result left out all demand that had no path, and counted all of it as `cut_off`."""
         self.allows_cut_off = settings_of(record).get("allow_cut_off", True) is True
 
     def read(self) -> None:
         network = self.model.network
-        self._read_definitions()
         listed = result_table(self.record, "scenarios")
+        self.is_of_first_release = self.allows_cut_off and "status_of_rest" not in listed
+        """Such a result left out all demand that had no path, and counted all of it as `cut_off`."""
+        self._read_definitions()
         self.names: list[str] = listed.ids("scenario").cast(pa.string()).to_pylist()
         listed.refuse(np.array([name not in self.closed for name in self.names], bool), "scenario", "{} is unknown")
         require(len(set(self.names)) == len(self.names), "scenarios.parquet lists a scenario twice")
