@@ -52,6 +52,7 @@ def account_of_losses(
         more = f" and {len(rows) - len(named):,} more" * (len(rows) > len(named))
         total = float(demands.amount.sum())
         amount = f"{losses[worst].cut_off:.6g}" + f" of the {total:.6g} demanded" * math.isfinite(total)
+        amount = amount if math.isfinite(losses[worst].cut_off) else "demand that has no cap"
         yield f"In {scenarios.names[worst]!r}, no path is left for {amount}: {', '.join(named)}{more}."
     cutting, apart = np.count_nonzero(list(losses.values()), axis=0)
     if cutting and settings.allow_cut_off:

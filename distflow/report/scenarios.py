@@ -45,7 +45,7 @@ def _ranking(view: View, shown: int) -> Html:
             *[figure(apart[row] or None)] * has_apart,
         ]
 
-    lost, has_apart = cut_off * counts_cut_off(view), bool(apart.any())
+    lost, has_apart = np.where(counts_cut_off(view), cut_off, 0.0), bool(apart.any())
     is_milder = np.array(names) != view.summary.get("worst_scenario")
     order = np.lexsort((rest != "infeasible", -harm, -lost, is_milder))
     rows = [cells(rank, row) for rank, row in enumerate(order[:_MOST_ROWS].tolist(), 1)]

@@ -242,3 +242,16 @@ def test_routings_that_would_be_too_large_are_not_kept(monkeypatch):
 def test_allow_cut_off_needs_failures():
     with pytest.raises(distflow.InputError, match=r"allow.cut.off.* needs .*failures"):
         solved(SPUR, "concurrent", allow_cut_off=True)
+
+
+@pytest.mark.parametrize("allow_cut_off", [False, True])
+def test_a_pair_with_no_cap_is_cut_off(allow_cut_off):
+    edges = {"tail": list("aab"), "head": list("bcc"), "capacity": [9, 1, 5]}
+    demands = {"source": list("aa"), "sink": list("bc"), "demand": [np.inf, 1]}
+    result = solved({"edges": edges, "demands": demands}, "max-flow", failures="links", allow_cut_off=allow_cut_off)
+    assert (result.worst_scenario, result.cut_off, result.scenarios["cut_off"][1].as_py()) == (
+        "link a - b",
+        None,
+        np.inf,
+    )
+    assert ("demand that has no cap" in result._repr_html_()) != allow_cut_off
