@@ -1,12 +1,14 @@
 """The command where a machine lacks something: Ray, Unix's sockets, Unicode, or room on the disk."""
 
 import errno
+import io
 import logging
 import sys
 
 import pytest
 
 from distflow.cli.progress import showing_progress
+from distflow.cli.starting import print_any_text
 from distflow.model.notices import assume, notify
 from tests.support.folders import CASES
 
@@ -40,3 +42,10 @@ def test_quiet_shows_what_was_assumed_and_no_progress(capsys, caplog):
         notify("Starting.")
         assume("Lengths are in metres.")
     assert capsys.readouterr().err == "Lengths are in metres.\n"
+
+
+def test_a_code_page_gets_the_letters_that_it_lacks_as_escapes(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", pipe := io.TextIOWrapper(io.BytesIO(), encoding="cp1252"))
+    print_any_text()
+    print("Łódź", end="", flush=True)
+    assert pipe.buffer.getvalue().decode("cp1252") == r"\u0141ód\u017a"

@@ -1,12 +1,14 @@
 """What `submit` sends and says, against a stand-in for the dashboard. tests/runtime/test_cluster.py has a real one."""
 
 import json
+import logging
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
+from distflow.cli.job_entry import mark_warning
 from distflow.runtime.jobs import Jobs
 
 
@@ -79,3 +81,15 @@ def test_a_cluster_without_authentication_is_named(dashboard, run, monkeypatch):
     assert status == 1
     assert "has authentication off" in said
     assert "RAY_AUTH_MODE=disabled" in said
+
+
+def test_quiet_shows_a_jobs_warnings_and_no_progress(dashboard, run, monkeypatch):
+    def follow(_, name, show, poll):
+        for level, text in ((logging.INFO, "Starting."), (logging.WARNING, "Not saved.")):
+            mark_warning(record := logging.makeLogRecord({"levelno": level, "msg": text}))
+            show(record.getMessage())
+        show("error: the end")
+        return {}
+
+    monkeypatch.setattr(Jobs, "follow", follow)
+    assert run("job", "fetch", "job", "--address", dashboard.url, "--quiet").err == "Not saved.\nerror: the end\n"

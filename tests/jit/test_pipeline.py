@@ -4,6 +4,7 @@ import gc
 import pickle
 from typing import NamedTuple
 
+import numba
 import numpy as np
 import pytest
 from numba.core.caching import NullCache
@@ -75,6 +76,7 @@ def test_records_keep_their_fields_however_they_are_made_and_passed():
     assert remake(Mixed(True, fresh(), np.int32(7), 0.5), 3) == 8.5 + (16 + 8.5) + (19 + 8) + (16 + 9.5)
 
 
+@pytest.mark.skipif(numba.version_info[:2] not in compiler.KNOWN_NUMBAS, reason="this Numba unrolls every kernel")
 def test_only_a_kernel_that_asks_is_unrolled():
     def multiplications(decorator):
         def power(values):
