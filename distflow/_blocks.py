@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -21,6 +22,7 @@ from distflow.model.model import Model
 from distflow.model.programs.limits import Limits, parse_limits
 from distflow.model.result import Record
 from distflow.model.settings import Settings
+from distflow.model.stopping import Stop
 from distflow.runtime.start import open_runtime
 from distflow.solving.block_record import block_record
 from distflow.solving.interrupts import Interrupts
@@ -33,7 +35,10 @@ _notify = logging.getLogger("distflow").info
 
 @dataclass(frozen=True)
 class BlockResult:
-    """The figures are as in `Result`. `x`, `use` and `cost` have an entry for each block, in the order given."""
+    """The figures are as in `Result`. `x`, `use` and `cost` have an entry for each block, in the order given.
+
+    They are empty if the solve was stopped before it had finished a round.
+    """
 
     problem: str
     method: str
@@ -42,7 +47,7 @@ class BlockResult:
     lower_bound: float | None
     upper_bound: float | None
     gap: float | None
-    max_overload: float
+    max_overload: float | None
     stop_reason: str | None
     rounds: int
     x: list[Floats] = field(repr=False)
@@ -113,14 +118,16 @@ def solve_blocks(
     outputs = Outputs(out, csv=csv)
     outputs.check()
     members, limits, began = _members(blocks, method), parse_limits(problem, at_most, at_least), time.perf_counter()
-    with open_runtime(settings, _notify) as runtime, announcing_compilation(_notify), Interrupts(_notify) as signals:
+    stop = Stop(time_limit, began)
+    with open_runtime(settings, _notify) as runtime, announcing_compilation(_notify), Interrupts(stop, _notify):
 
         def watch(figures: Progress) -> str | None:
             if callback is not None and callback(figures):
                 return "callback"
-            return signals.reason or (runtime.failure and "workers-lost")
+            return stop.reason or (runtime.failure and "workers-lost")
 
-        ending = drive(user_blocks.start(members, limits, settings, runtime), settings, watch, began)
+        run = stop.attempt(partial(user_blocks.start, members, limits, settings, runtime, stop))
+        ending = drive(run, settings, watch, began, stop=stop)
         job = Job(Model({}, "blocks"), settings, runtime, _notify)
         record = block_record(job, problem, members, limits, ending, time.perf_counter() - began)
     result = _result(record, limits, ending)
@@ -151,13 +158,13 @@ def _members(blocks: Iterable[Block], method: str) -> list[Block]:
 
 def _result(record: Record, limits: Limits, ending: Ending) -> BlockResult:
     extras, summary = ending.conclusion.extras, record.summary
-    x, use, cost = zip(*extras["answers"], strict=True)
+    x, use, cost = zip(*extras["answers"], strict=True) if extras else ((), (), ())
     return BlockResult(
         **{each.name: summary[each.name] for each in fields(BlockResult) if each.name in summary},
         x=list(x),
-        use=np.array(use),
+        use=np.array(use).reshape(-1, limits.rows),
         cost=np.array(cost),
-        price=limits.row_price(extras["price"]),
+        price=limits.row_price(extras["price"]) if extras else np.zeros(limits.rows),
         history=ending.history,
         _record=record,
     )

@@ -18,6 +18,7 @@ from distflow.blocks.shortest.search import Routes
 from distflow.coordinator.pairs import name_pairs, without_path
 from distflow.coordinator.run import Conclusion, Job, Round, Run
 from distflow.coordinator.shared_rows import inner
+from distflow.coordinator.shortage import explain_shortage
 from distflow.coordinator.warm_start import earlier_prices
 from distflow.model.arrays import Floats, Ints
 from distflow.model.flows.certificate import BLOCK_CAP, PROOF_MARGIN
@@ -63,15 +64,23 @@ class CommodityPool:
         budget = self.job.settings.budget
         return budget is not None and bound > budget * (1 + 2 * PROOF_MARGIN)
 
-    def conclude(self, price: Floats, refutes: bool = False) -> Conclusion:
-        """Every figure afresh from the shards' flow and these prices, which with `refutes` prove infeasibility."""
+    def conclude(self, price: Floats, refutes: bool = False, proved: float = math.nan) -> Conclusion:
+        """Every figure afresh from the shards' flow and these prices, which with `refutes` prove infeasibility.
+
+        A stop does not wait for the blocks to be priced again. It takes the bound on their cost, or on the congestion,
+        that these prices `proved` when they were found.
+        """
         model, settings = self.job.model, self.job.settings
         network, costly, may_reject = model.network, settings.spec.uses_costs and not refutes, settings.spec.may_reject
         price = np.append(np.where(network.limited, price[:-1], 0.0), 0.0)
-        order = price, float(costly), float(costly or may_reject), settings.paths, self._scale() if may_reject else 1.0
-        answers = self.pool.inspect(_answer, [order] * len(self.pool))
-        parts, paid = [part for part, _ in answers], sum(least for _, least in answers)
+        order = price, float(costly), settings.paths, self._scale() if may_reject else 1.0
+        parts: list[Handover] = self.pool.inspect(CommodityShard.hand_over, [order] * len(self.pool))
         load, capacity_value = total(part.load for part in parts), network.capacity_value(price[:-1])
+        if self.job.stop.reason and not refutes and math.isfinite(proved):
+            paid = proved * capacity_value if settings.spec.scales_limits else proved + capacity_value
+        else:
+            orders = [(price, float(costly or may_reject))] * len(self.pool)
+            paid = sum(self.pool.inspect(CommodityShard.final_minimum, orders))
         form = "commodities" if misfit(model, "pairs", settings.problem) else "pairs"
         routed, distance = np.zeros((2, len(self.commodities.demands)))
         for part in parts:
@@ -100,7 +109,11 @@ class CommodityPool:
             extras = {"throughput": 1 / congestion if congestion else None}
             return conclusion(congestion, paid / capacity_value if capacity_value else 0.0, extras=extras)
         if refutes and paid > capacity_value * (1 + PROOF_MARGIN):
-            return conclusion(overload=overload, proves="infeasible", message="The demands do not fit the capacities.")
+            lines, proof = ["The demands do not fit the capacities."], {}
+            if form == "commodities":  # Plain pairs get fuller advice, from studies/infeasibility.py.
+                proof["congestion_bound"] = paid / capacity_value
+                lines += explain_shortage(self.commodities, price[:-1], paid / capacity_value)
+            return conclusion(overload=overload, proves="infeasible", message="\n".join(lines), extras=proof)
         if refutes:
             return conclusion(overload=overload)
         bound, budget = paid - capacity_value, settings.budget
@@ -150,13 +163,6 @@ class _Stranded:
 
     def conclude(self) -> Conclusion:
         return self._commodity_pool.conclude(np.zeros(len(self._commodity_pool.limit)))
-
-
-def _answer(
-    shard: CommodityShard, price: Floats, in_length: float, in_bound: float, with_paths: bool, scale: float
-) -> tuple[Handover, float]:
-    """With the weights that the cost has in the distances, and in the bound."""
-    return shard.hand_over(price, in_length, with_paths, scale), shard.final_minimum(price, in_bound)
 
 
 def _share(commodities: Commodities, graph: Graph, blocks: Ints) -> Share:

@@ -2,13 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from distflow.coordinator.run import Conclusion, Round, Run
 from distflow.model.result import relative_gap
 from distflow.model.settings import CAPACITY_TOLERANCE, Settings
+from distflow.model.stopping import NO_FLOW, Stop
 
 
 class Progress(NamedTuple):
@@ -32,28 +33,48 @@ class Ending:
 
 
 def drive(
-    run: Run, settings: Settings, watch: Callable[[Progress], str | None], began: float, before: Sequence[Progress] = ()
+    run: Run | None,
+    settings: Settings,
+    watch: Callable[[Progress], str | None],
+    began: float,
+    before: Sequence[Progress] = (),
+    stop: Stop | None = None,
 ) -> Ending:
     """`watch` sees every round, and stops the run by returning a reason. `began` is on `perf_counter`.
 
-    The history goes on from the rounds `before`; the time limit counts only this run.
+    The history goes on from the rounds `before`; the time limit counts only this run. Only a `stop` that is given
+    cuts a round short. There is no run if that stop cut its start short.
     """
+    stop = stop or Stop(settings.time_limit, began, cuts_rounds=False)
+    if run is None:
+        return _without_flow(before, stop)
     history, spent = list(before), before[-1].seconds if before else 0.0
-    reason = None
-    for figures in run.rounds():
+    reason, rounds = None, _rounds_of(run)
+    while figures := stop.attempt(lambda: next(rounds, None)):
         history.append(progress(len(history) + 1, spent + time.perf_counter() - began, figures, settings))
         reason = watch(history[-1])
         if is_solved(figures, settings):
             conclusion = run.conclude()
             if (status := status_of(conclusion, settings)) != "stopped":
                 return Ending(status, conclusion, history)
-        if settings.time_limit is not None and time.perf_counter() - began >= settings.time_limit:
-            reason = reason or "time-limit"
-        if reason:
+        if reason := reason or stop.reason:
             break
+    if stop.has_cut and len(history) == len(before):
+        return _without_flow(before, stop)
+    reason = reason or (stop.reason if stop.has_cut else "stalled")
     conclusion = run.conclude()
     status = status_of(conclusion, settings)
-    return Ending(status, conclusion, history, (reason or "stalled") if status == "stopped" else None)
+    return Ending(status, conclusion, history, reason if status == "stopped" else None)
+
+
+def _rounds_of(run: Run) -> Iterator[Round]:
+    """Whatever the call of `rounds` itself does becomes a part of the first round."""
+    yield from run.rounds()
+
+
+def _without_flow(history: Sequence[Progress], stop: Stop) -> Ending:
+    message = "The solve was stopped before it had finished a round, so there is no flow and no bound."
+    return Ending("stopped", Conclusion(NO_FLOW, {}, overload=math.nan, message=message), list(history), stop.reason)
 
 
 def is_solved(figures: Round, settings: Settings) -> bool:

@@ -16,6 +16,7 @@ from distflow.model.model import Model
 from distflow.model.result import Record
 from distflow.model.settings import Settings
 from distflow.model.state import Stateful
+from distflow.model.stopping import Stop
 from distflow.runtime.pool import Runtime
 
 
@@ -40,6 +41,8 @@ class Job:
     """Whether a conclusion should have an `inheritance`, if the method has one. The shards are then in this process."""
     allowed: GivenPaths | None = None
     """The only paths that flow may take. They are on the edges of `model`, and all of those are open."""
+    stop: Stop = field(default_factory=Stop)
+    """Once it has a reason, a conclusion should do no work that it can do without."""
 
     @property
     def shards(self) -> int:
@@ -79,10 +82,13 @@ class Conclusion:
 class Run(Protocol):
     def rounds(self) -> Iterator[Round]:
         """Improve until the caller stops asking. Ends by itself on a proof of infeasibility or
-        unboundedness, or when it can do no better. A stop is heeded between rounds, so keep them short."""
+        unboundedness, or when it can do no better. A stop may end it at any exchange (model/stopping.py)."""
 
     def conclude(self) -> Conclusion:
-        """The best solution so far. May be called after any round, and the run may go on afterwards."""
+        """The best solution so far. May be called after any round, and the run may go on afterwards.
+
+        It is also called when a stop has cut short any round but the first. The run then never goes on.
+        """
 
 
 class Resumable(Stateful):

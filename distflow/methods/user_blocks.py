@@ -19,6 +19,7 @@ from distflow.methods.multipliers.any_blocks import Multipliers
 from distflow.model.arrays import Floats
 from distflow.model.programs.limits import Limits
 from distflow.model.settings import Settings
+from distflow.model.stopping import Stop
 from distflow.runtime.pool import Pool, Runtime, total
 
 PROBLEMS = {"min-max": "concurrent", "max-min": "max-flow", "min-cost": "min-cost"}
@@ -30,8 +31,8 @@ class BlockRun(ABC):
 
     pool: Pool
 
-    def __init__(self, limits: Limits, settings: Settings) -> None:
-        self.limits, self.settings = limits, settings
+    def __init__(self, limits: Limits, settings: Settings, stop: Stop) -> None:
+        self.limits, self.settings, self._stop = limits, settings, stop
         self.costly, self.sense = settings.spec.uses_costs, -1.0 if settings.maximizes else 1.0
         self._barren: Floats | None = None
 
@@ -42,6 +43,10 @@ class BlockRun(ABC):
     def proof(self) -> tuple[Floats, bool]:
         """The best prices on the limits' entries, and whether they are to refute the limits."""
 
+    @abstractmethod
+    def bound(self) -> float:
+        """What those prices proved when they were found."""
+
     def rounds(self) -> Iterator[Round]:
         if self.settings.maximizes and (barren := self._barren_rows()).any():
             self._barren = barren
@@ -49,7 +54,10 @@ class BlockRun(ABC):
         return self.method_rounds()
 
     def conclude(self) -> Conclusion:
-        """Every figure afresh, from the blocks' solutions and their best points at the prices."""
+        """Every figure afresh, from the blocks' solutions and their best points at the prices.
+
+        A stop does not wait for those points, as the blocks have answered these prices before.
+        """
         limits, size = self.limits, np.abs(self.limits.limit)
         answers = [answer for part in self.pool.call("answers") for answer in part]
         load = limits.load(total(answer.use for answer in answers))
@@ -57,7 +65,10 @@ class BlockRun(ABC):
         price = np.maximum(limits.load(limits.row_price(price)), 0)  # A row with both limits has one price.
         if not self.costly:
             price = price / inner(price, size)
-        least = self.least(price, float(self.costly and not refutes))
+        if self._stop.reason and not refutes and self._barren is None and math.isfinite(bound := self.bound()):
+            least = bound + inner(price, limits.limit) if self.costly else self.sense * bound
+        else:
+            least = self.least(price, float(self.costly and not refutes))
         conclusion = partial(Conclusion, "blocks", {}, extras={"answers": answers, "price": price})
         if not self.costly:
             return conclusion(self.sense * float((load / size).max()), self.sense * least)
@@ -81,18 +92,18 @@ class BlockRun(ABC):
         return price
 
 
-def start(blocks: Sequence[Block], limits: Limits, settings: Settings, runtime: Runtime) -> BlockRun:
+def start(blocks: Sequence[Block], limits: Limits, settings: Settings, runtime: Runtime, stop: Stop) -> BlockRun:
     cuts = np.linspace(0, len(blocks), min(settings.shards or runtime.cores, len(blocks)) + 1).astype(int).tolist()
     parts = [(blocks[first:end], first, limits) for first, end in pairwise(cuts)]
-    return (_Stepping if settings.method.startswith("nesterov") else _Mixing)(parts, limits, settings, runtime)
+    return (_Stepping if settings.method.startswith("nesterov") else _Mixing)(parts, limits, settings, runtime, stop)
 
 
 _Parts = list[tuple[Sequence[Block], int, Limits]]
 
 
 class _Mixing(BlockRun):
-    def __init__(self, parts: _Parts, limits: Limits, settings: Settings, runtime: Runtime) -> None:
-        super().__init__(limits, settings)
+    def __init__(self, parts: _Parts, limits: Limits, settings: Settings, runtime: Runtime, stop: Stop) -> None:
+        super().__init__(limits, settings, stop)
         self.pool = runtime.pool([partial(MixingShard, *part, self.costly, settings) for part in parts])
         self.rows = rows = SharedRows(self.pool, limits.limit, self.costly)
         self.method: Multipliers | potential.MinMax | potential.LeastCost
@@ -112,12 +123,15 @@ class _Mixing(BlockRun):
     def proof(self) -> tuple[Floats, bool]:
         return self.rows.price, self.rows.infeasible
 
+    def bound(self) -> float:
+        return self.sense * self.rows.bound
+
 
 class _Stepping(BlockRun):
     """Its goals take only positive limits. In min-cost, use ≥ need therefore becomes 2·need − use ≤ need."""
 
-    def __init__(self, parts: _Parts, limits: Limits, settings: Settings, runtime: Runtime) -> None:
-        super().__init__(limits, settings)
+    def __init__(self, parts: _Parts, limits: Limits, settings: Settings, runtime: Runtime, stop: Stop) -> None:
+        super().__init__(limits, settings, stop)
         size = np.abs(limits.limit)
         shift = (size - limits.limit) * self.costly
         self._is_linear = settings.method == "nesterov-pl"
@@ -134,3 +148,6 @@ class _Stepping(BlockRun):
 
     def proof(self) -> tuple[Floats, bool]:
         return self.goal.price, isinstance(self.goal, nesterov_goals.BudgetGoal) and self.goal.infeasible
+
+    def bound(self) -> float:
+        return self.goal.bound

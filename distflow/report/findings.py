@@ -3,6 +3,7 @@
 import numpy as np
 
 from distflow.model.arrays import Floats, Ints
+from distflow.model.stopping import NO_FLOW
 from distflow.report.charts import bar_chart
 from distflow.report.expansion import plan_section
 from distflow.report.markup import Html, count, figure, join, name, note, percent, section, table, tag
@@ -52,7 +53,7 @@ def bottleneck_section(view: View, shown: int) -> Html | None:
     if view.status == "unbounded":
         return None
     if not view.has("edges"):
-        return _priced_rows(view, shown)
+        return None if view.summary.get("form") == NO_FLOW else _priced_rows(view, shown)
     if view.has_delays:
         return congestion_section(view, shown)
     if view.is_plan:

@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, cast
 
+from distflow.model.stopping import check_stop, is_stop_due
 from distflow.runtime.disk_buffer import DiskBuffer
 from distflow.runtime.folding import Fold
 from distflow.runtime.host import Action, Request
@@ -86,6 +87,7 @@ class ActorPool:
         return cast(Answer, fold.whole())
 
     def inspect(self, function: Callable[..., Any], args: Sequence[tuple[Any, ...]]) -> list[Any]:
+        check_stop()
         return self._once(_Step("inspect", "", self._by_owner([(function, own) for own in args])))
 
     def _by_owner(self, values: Sequence[Any], pack: Callable[[Any], Body] = encoded) -> list[Body]:
@@ -97,6 +99,7 @@ class ActorPool:
         return [bodies[owner] for owner in self._owner]
 
     def _record(self, step: _Step) -> list[Any]:
+        check_stop()
         answers = self._once(step)
         kept = {body: Body(self._buffer.keep([cast(bytes, body.data)]), body.typed) for body in set(step.bodies)}
         self._journal.append(_Step(step.action, step.method, [kept[body] for body in step.bodies]))
@@ -137,10 +140,16 @@ class ActorPool:
             request = Request(step.action, step.method, self._number, shards, replayed)
             worker.ask(request, step.bodies[shards[0]])
 
+        uncut = [] if replayed else list(asked)  # A replay must end, or its shards would have no best flow.
+
+        def pass_on_stop() -> None:
+            while uncut and is_stop_due():
+                uncut.pop().cut_short()
+
         failures: list[Any] = []
         for worker, shards in asked.items():
             try:
-                reply, arrival = worker.await_reply(self._supply.say_once)
+                reply, arrival = worker.await_reply(self._supply.say_once, pass_on_stop)
                 if into is not None and not replayed and not reply.failed:
                     found = [Body(into.keep(arrival.chunks()), arrival.typed)] * len(shards)
                 else:

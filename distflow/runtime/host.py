@@ -1,6 +1,7 @@
 """A worker's side of a pool: it holds some shards, and does to them what the driver asks."""
 
 import pickle
+import time
 import traceback
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -8,13 +9,21 @@ from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from distflow.jit.compiler import announcing_compilation
+from distflow.model.stopping import heeding
 from distflow.runtime.folding import Fold, Span
 from distflow.runtime.messages.channel import Arrival, Body, Channel, decoded, encoded
 from distflow.runtime.messages.packing import Unjoined, pack
 from distflow.runtime.messages.wire import Hangup
+from distflow.runtime.pool import built
 from distflow.runtime.threads import Threads
 
 Action = Literal["build", "restore", "call", "scatter", "apply", "reduce", "inspect", "snapshot", "drop"]
+
+CUT = ("cut",)
+"""The head of the only message that the driver sends while it awaits a reply: cut the request in hand short."""
+
+LOOK_SECONDS = 0.05
+"""Between two looks for a stop, on either side of a channel."""
 
 
 class Request(NamedTuple):
@@ -47,7 +56,12 @@ class Host:
 
         with closing(channel), self._threads, announcing_compilation(announce), suppress(Hangup):
             while True:
-                head, arrival = channel.receive()
+                self.serve_one(channel)
+
+    def serve_one(self, channel: Channel) -> None:
+        head, arrival = channel.receive()
+        if tuple(head) != CUT:  # That one has done its work by arriving.
+            with heeding(_Lookout(channel).has_seen_cut):
                 channel.send(*self.answer(Request(*head), arrival))
 
     def answer(self, request: Request, arrival: Arrival) -> tuple[Reply, Body]:
@@ -86,9 +100,21 @@ class Host:
         return [starting.get(shard) for shard in shards]
 
 
+class _Lookout:
+    """Anything that arrives during a request is `CUT`, or the driver's hanging up."""
+
+    def __init__(self, channel: Channel) -> None:
+        self._channel, self._has_seen, self._due = channel, False, time.monotonic() + LOOK_SECONDS
+
+    def has_seen_cut(self) -> bool:
+        if not self._has_seen and (now := time.monotonic()) >= self._due:
+            self._due, self._has_seen = now + LOOK_SECONDS, self._channel.has_news()
+        return self._has_seen
+
+
 def _task(request: Request, given: Any, shards: dict[int, Any], shard: int) -> Callable[[], Any]:
     if request.action == "build":
-        return partial(given[shard])
+        return partial(built, given[shard])
     if request.action == "restore":
         return lambda: given[shard]
     if request.action in ("apply", "inspect"):

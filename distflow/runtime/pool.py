@@ -6,12 +6,15 @@ thread and on an actor, and can be rebuilt after a loss:
 - It can be pickled, and its answers depend only on how it was built and on the calls since.
 - It neither writes to an argument nor keeps one without copying it. The caller may reuse its arrays.
 - It does not change an array that it has returned.
+- In a long call it calls `check_stop` (model/stopping.py), wherever it has a sound solution to hand in. A call that
+  is cut short in this way may have reached only some of the shards. Any other call reaches all of them, or none.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol, TypeVar
 
 from distflow.model.arrays import Floats
+from distflow.model.stopping import check_stop
 
 Answer = TypeVar("Answer")
 
@@ -61,6 +64,12 @@ class Runtime(Protocol):
         """Why the solve must stop after this round, once too many are."""
 
     def pool(self, builders: Sequence[Builder]) -> Pool: ...
+
+
+def built(builder: Builder) -> Any:
+    """A thread may have many shards to build, and a stop need not wait for them."""
+    check_stop()
+    return builder()
 
 
 def total(vectors: Iterable[Floats]) -> Floats:

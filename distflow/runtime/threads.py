@@ -6,12 +6,14 @@ import os
 import threading
 import weakref
 from collections.abc import Callable, Sequence
+from contextvars import copy_context
 from functools import partial
 from queue import SimpleQueue
 from typing import Any, cast
 
+from distflow.model.stopping import check_stop
 from distflow.runtime.folding import Fold
-from distflow.runtime.pool import Answer, Builder
+from distflow.runtime.pool import Answer, Builder, built
 from distflow.runtime.quota import cpu_quota
 
 
@@ -41,7 +43,7 @@ class Threads:
             helper.join()
 
     def pool(self, builders: Sequence[Builder]) -> "ThreadPool":
-        return ThreadPool(self, self.run(builders))
+        return ThreadPool(self, self.run([partial(built, builder) for builder in builders]))
 
     def run(self, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
         wanted = min(self.cores, len(tasks)) - 1
@@ -62,6 +64,8 @@ class _Batch:
 
     def __init__(self, tasks: Sequence[Callable[[], Any]]) -> None:
         self._waiting = iter(list(enumerate(tasks)))
+        self.context = copy_context()
+        """The caller's, so that its stop reaches the helpers."""
         self._answers: list[Any] = [None] * len(tasks)
         self._errors: dict[int, BaseException] = {}
         self._finished, self._running = itertools.count(1), threading.Lock()
@@ -87,7 +91,7 @@ class _Batch:
 
 def _help(batches: SimpleQueue[_Batch | None]) -> None:
     while batch := batches.get():
-        batch.work()
+        batch.context.copy().run(batch.work)
         del batch  # Its answers may be large.
 
 
@@ -109,7 +113,7 @@ class ThreadPool:
 
     def scatter(self, method: str, args: Sequence[tuple[Any, ...]]) -> list[Any]:
         calls = zip(self._shards, args, strict=True)
-        return self._threads.run([partial(getattr(shard, method), *own) for shard, own in calls])
+        return self._exchange([partial(getattr(shard, method), *own) for shard, own in calls])
 
     def apply(self, function: Callable[..., Any], *args: Any) -> list[Any]:
         return self.inspect(function, [args] * len(self))
@@ -118,9 +122,13 @@ class ThreadPool:
         self, function: Callable[..., Answer], combine: Callable[[Answer, Answer], Answer], *args: Any
     ) -> Answer:
         fold = Fold(len(self), combine)
-        self._threads.run([partial(fold.include, function, *numbered, args) for numbered in enumerate(self._shards)])
+        self._exchange([partial(fold.include, function, *numbered, args) for numbered in enumerate(self._shards)])
         return cast(Answer, fold.whole())
 
     def inspect(self, function: Callable[..., Any], args: Sequence[tuple[Any, ...]]) -> list[Any]:
         calls = zip(self._shards, args, strict=True)
-        return self._threads.run([partial(function, shard, *own) for shard, own in calls])
+        return self._exchange([partial(function, shard, *own) for shard, own in calls])
+
+    def _exchange(self, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+        check_stop()
+        return self._threads.run(tasks)

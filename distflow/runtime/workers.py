@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from distflow.model.errors import DistflowError
 from distflow.runtime.driver_process import launch
 from distflow.runtime.environment import NO_CLIENT_SERVER, START_SECONDS, start_seconds
-from distflow.runtime.host import Reply, Request
+from distflow.runtime.host import CUT, LOOK_SECONDS, Reply, Request
 from distflow.runtime.messages.channel import Arrival, Body, Channel
 from distflow.runtime.messages.door import dial
 from distflow.runtime.messages.wire import Hangup, joined_wires
@@ -37,13 +37,25 @@ class Worker:
 
     def ask(self, request: Request, body: Body) -> None:
         self.busy = True
+        self._send(request, body)
+
+    def cut_short(self) -> None:
+        """The reply still comes: `CutShort`, or the answers if the shards had no more checks to make."""
+        self._send(CUT, Body())
+
+    def _send(self, head: tuple[object, ...], body: Body) -> None:
         try:
-            self.channel.send(request, body)
+            self.channel.send(head, body)
         except Hangup:
             self.channel.close()  # So that awaiting the reply fails too.
 
-    def await_reply(self, notify: Callable[[str], None]) -> tuple[Reply, Arrival]:
+    def await_reply(
+        self, notify: Callable[[str], None], meanwhile: Callable[[], None] = lambda: None
+    ) -> tuple[Reply, Arrival]:
+        """`meanwhile` is called again and again while the worker is silent."""
         while True:
+            while not self.channel.has_news(LOOK_SECONDS):
+                meanwhile()
             head, arrival = self.channel.receive()
             if (reply := Reply(*head)).notice is None:
                 return reply, arrival

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -20,7 +21,17 @@ def block_record(
     job: Job, problem: str, blocks: Sequence[Block], limits: Limits, ending: Ending, seconds: float
 ) -> Record:
     """`problem` is as the user named it; the job's is the flow problem that stops by the same rule."""
-    extras, names = ending.conclusion.extras, [getattr(block, "name", None) for block in blocks]
+    extras = ending.conclusion.extras
+    tables = _tables(blocks, limits, extras) if extras else {}
+    conclusion = replace(ending.conclusion, form="blocks", tables=tables, extras={})
+    record = record_of(job, replace(ending, conclusion=conclusion), {"read": 0.0, "solve": seconds, "write": None})
+    record.summary["problem"] = record.summary["settings"]["problem"] = problem
+    record.summary.update(shards=min(job.shards, len(blocks)), lost_workers=job.runtime.losses)
+    return record
+
+
+def _tables(blocks: Sequence[Block], limits: Limits, extras: dict[str, Any]) -> dict[str, pa.Table]:
+    names = [getattr(block, "name", None) for block in blocks]
     x, use, cost = zip(*extras["answers"], strict=True)
     at_most, at_least = np.full(limits.rows, np.inf), np.zeros(limits.rows)
     for side, own in ((at_most, limits.sign > 0), (at_least, limits.sign < 0)):
@@ -42,11 +53,7 @@ def block_record(
             "price": limits.row_price(extras["price"]),
         },
     }
-    conclusion = replace(ending.conclusion, tables={name: pa.table(data) for name, data in tables.items()}, extras={})
-    record = record_of(job, replace(ending, conclusion=conclusion), {"read": 0.0, "solve": seconds, "write": None})
-    record.summary["problem"] = record.summary["settings"]["problem"] = problem
-    record.summary.update(shards=min(job.shards, len(blocks)), lost_workers=job.runtime.losses)
-    return record
+    return {name: pa.table(data) for name, data in tables.items()}
 
 
 def _lists(arrays: Sequence[Floats]) -> pa.Array:

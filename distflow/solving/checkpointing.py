@@ -23,6 +23,7 @@ from distflow.model.model import Model
 from distflow.model.notices import assume
 from distflow.model.result import Record
 from distflow.model.settings import Settings, flag
+from distflow.model.stopping import NO_FLOW
 from distflow.storage.checkpoints import Checkpoints, predates_lost_demand
 from distflow.storage.fingerprint import fingerprint
 from distflow.storage.results import RemoteTables
@@ -84,11 +85,17 @@ class Checkpointing:
             now = time.monotonic()
             self._due = now + max(min(now - self._began, LONGEST_SECONDS), (now - began) / SAVING_SHARE)
 
-    def finish(self, record: Record) -> Record:
-        """Save a result that stopped early. Returns it, or the checkpoint's best if that is better."""
+    def finish(self, record: Record, is_cut_short: bool) -> Record:
+        """Save a result that stopped early. Returns it, or the checkpoint's best if that is better.
+
+        A run that was cut short inside a round cannot go on, so a whole run from an earlier round is worth more.
+        """
         if record.summary["status"] != "stopped":
             return record
-        self._save(record)
+        if is_cut_short:
+            self._run = None
+        if record.summary["form"] != NO_FLOW and not (is_cut_short and self._store.run()):
+            self._save(record)
         has_better = self._best < rank_of(record.summary, self._settings) and not self._store.is_lost
         best = self._store.state("best") if has_better else None
         if best is None:

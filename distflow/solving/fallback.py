@@ -47,6 +47,7 @@ class Fallback(Resumable):
             job.notify(f"{leg.method} has stalled. Going on from its best point with {successor.method}.")
             tables = self._best.tables if isinstance(self._best.tables, Tables) else Tables(self._best.tables)
             earlier = Record({"problem": job.settings.problem, "status": "stopped"}, tables)
+            self._round = 0
             del self._run  # Frees its shards first, unless its tables are still with them.
             self._ran.append(successor.method)
             self._begin(replace(job, earlier=earlier, resumed=False))
@@ -60,6 +61,8 @@ class Fallback(Resumable):
 
     def conclude(self) -> Conclusion:
         if self._best and self._best.proves:
+            return self._best
+        if self._best and not self._round:  # A stop has cut short the first round of the next leg.
             return self._best
         best = self._run.conclude()
         best = replace(best, extras={**best.extras, "method": self._ran[-1]})

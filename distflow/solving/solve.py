@@ -16,6 +16,7 @@ from distflow.model.flows.scenarios import ONLY_INTACT
 from distflow.model.model import Model
 from distflow.model.result import Record, Tables
 from distflow.model.settings import Settings
+from distflow.model.stopping import Stop
 from distflow.runtime.start import open_runtime
 from distflow.solving.allowed_paths import Confined, allowed_paths
 from distflow.solving.checkpointing import Checkpointing
@@ -72,20 +73,18 @@ def run_solve(
     if saves is not None and saves.latest is not None:
         earlier = saves.latest
 
-    with open_runtime(settings, notify) as runtime, announcing_compilation(notify), Interrupts(notify) as signals:
-        job, run = _start(
-            Job(model, settings, runtime, notify, earlier, resumed=bool(before), is_written=outputs.out is not None),
-            solver,
-            saves,
-        )
+    stop, is_written = Stop(settings.time_limit, began), outputs.out is not None
+    with open_runtime(settings, notify) as runtime, announcing_compilation(notify), Interrupts(stop, notify):
+        job = Job(model, settings, runtime, notify, earlier, resumed=bool(before), is_written=is_written, stop=stop)
+        job, run = stop.attempt(partial(_start, job, solver, saves)) or (job, None)
         history = list(before)
 
         def watch(progress: Progress) -> str | None:
             history.append(progress)
             if callback is not None and callback(progress):
                 return "callback"
-            reason = signals.reason or (runtime.failure and "workers-lost")
-            if saves is not None and not reason:
+            reason = stop.reason or (runtime.failure and "workers-lost")
+            if saves is not None and run is not None and not reason:
                 saves.save_if_due(lambda: record(Ending("stopped", run.conclude(), history, "checkpoint")))
             return reason
 
@@ -95,9 +94,9 @@ def run_solve(
             made.summary.update(lost_workers=runtime.losses, resumed_from_round=len(before) or None)
             return made
 
-        result = record(drive(run, settings, watch, began, before))
+        result = record(drive(run, settings, watch, began, before, stop))
         if saves is not None:
-            result = saves.finish(result)
+            result = saves.finish(result, stop.has_cut)
         if result.summary["stop_reason"] == "workers-lost":
             result.summary["message"] = runtime.failure
         return outputs.deliver(result)

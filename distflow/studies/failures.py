@@ -69,7 +69,7 @@ class FailureStudy:
     def conclude(self) -> Conclusion:
         job, scenarios = self._job, self._scenarios
         while (worst := max(sorted(self._found), key=self._badness)) not in self._in_full:
-            answer, ending = ask_one(self._pool, 0, ScenarioSolver.solve_in_full, worst)
+            answer, ending = self._solve_in_full(worst)
             self._enter(worst, answer)
             self._in_full = {number: kept for number, kept in self._in_full.items() if number == 0} | {worst: ending}
         conclusion = self._in_full[worst].conclusion
@@ -89,6 +89,12 @@ class FailureStudy:
             extras={**conclusion.extras, **extras},
             is_partial=unsolved > 0,
         )
+
+    def _solve_in_full(self, number: int) -> tuple[Answer, Ending]:
+        """A stop waits for the scenario's tables, but not for advice."""
+        stop, solve = self._job.stop, partial(ask_one, self._pool, 0, ScenarioSolver.solve_in_full, number)
+        solved: tuple[Answer, Ending] | None = None if stop.reason else stop.attempt(partial(solve, True))
+        return solved or solve(False)
 
     def _enter(self, number: int, answer: Answer) -> None:
         self._found[number] = answer.finding

@@ -16,6 +16,7 @@ from distflow.model.flows.scenarios import Scenarios, what_is_left
 from distflow.model.model import Model
 from distflow.model.result import Record, Tables
 from distflow.model.settings import Settings
+from distflow.model.stopping import Stop
 from distflow.runtime.threads import Threads
 
 Start = Callable[[Job], Run]
@@ -46,7 +47,7 @@ class ScenarioSolver:
         self.keeps_routings = False
 
     def solve_intact(self, seconds: float) -> tuple[Answer, Ending, Base]:
-        answer, ending = self._solve(0, None, seconds, in_full=True)
+        answer, ending = self._solve(0, None, seconds, in_full=True, advises=True)
         return answer, replace(ending, conclusion=replace(ending.conclusion, inheritance=None)), self._base_of(ending)
 
     def start_from(self, base: Base, keeps_routings: bool) -> None:
@@ -67,11 +68,13 @@ class ScenarioSolver:
                 break
         return found
 
-    def solve_in_full(self, number: int) -> tuple[Answer, Ending]:
-        """Once more, with paths and advice."""
-        return self._solve(number, self.base, math.inf, in_full=True)
+    def solve_in_full(self, number: int, advises: bool) -> tuple[Answer, Ending]:
+        """Once more, with paths."""
+        return self._solve(number, self.base, math.inf, in_full=True, advises=advises)
 
-    def _solve(self, number: int, base: Base | None, seconds: float, in_full: bool = False) -> tuple[Answer, Ending]:
+    def _solve(
+        self, number: int, base: Base | None, seconds: float, in_full: bool = False, advises: bool = False
+    ) -> tuple[Answer, Ending]:
         began, closed = time.perf_counter(), self.scenarios.closed[number]
         cut_off = self.reach.cut_off(closed)
         limit = max(seconds, 0.0) if math.isfinite(seconds) else None
@@ -79,8 +82,9 @@ class ScenarioSolver:
         settings = replace(self.settings, paths=paths, time_limit=limit)
         earlier, inheritance = base or (self.earlier, None)
         job = Job(what_is_left(self.model, closed, cut_off), settings, Threads(1), _say_nothing, earlier)
-        run = self.start(replace(job, advises=in_full, inheritance=inheritance, bequeaths=base is None))
-        ending = drive(run, settings, _go_on, began)
+        stop = Stop(limit, began, cuts_rounds=False)  # The study's own stop does that, and abandons the scenario.
+        run = self.start(replace(job, advises=advises, inheritance=inheritance, bequeaths=base is None, stop=stop))
+        ending = drive(run, settings, _go_on, began, stop=stop)
         loss = loss_of(self.model.demands, cut_off, self.scenarios.nodes[number])
         routing = routing_of(self.model, ending.conclusion.tables) if paths else None
         return Answer(finding_of(self.model, closed, loss, ending), routing), ending

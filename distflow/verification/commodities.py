@@ -180,6 +180,8 @@ class _Audit:
 
     def proof(self) -> None:
         (paid, self.distance), capacity_value = self._measure(False), self.capacity_value
+        if "congestion_bound" in self.record.summary:
+            require_stated(self.record, "congestion_bound", paid / capacity_value if capacity_value else math.inf)
         if self.may_reject:
             require(self.record.summary["status"] == "unbounded", "max-flow is never infeasible")
             require(math.isinf(paid), "every uncapped pair must cross a limited edge or node")

@@ -11,6 +11,7 @@ from distflow.runtime import actor_pool
 from tests.support.oracle import optimum, random_tables
 from tests.support.solving import assert_brackets, solved, too_long
 from tests.support.thread_workers import ThreadWorkers, assert_same_result, on_requests
+from tests.support.timeless import Clock, cuts_of
 
 
 @pytest.fixture
@@ -51,6 +52,14 @@ def test_a_fine_gap_ends_in_plain_rounds_at_the_same_optimum(calls, grid, shards
     monkeypatch.setattr(turns, "CROWDED", 1)
     plain = solved(grid, "min-cost", gap=1e-8, shards=shards)
     assert result.status == plain.status == "optimal" and result.objective == pytest.approx(plain.objective, rel=2e-8)
+
+
+def test_a_round_of_turns_that_is_cut_short_still_has_a_flow(calls, grid, monkeypatch):
+    """A best flow that does not fit is forgotten as the turns begin."""
+    results = list(cuts_of(Clock(monkeypatch), grid, "min-cost", rounds=3, tries=12, threads=1, shards=2))
+    assert "begin_turns" in calls and results[-1].rounds == 2
+    for result in results:
+        assert distflow.verify(grid, result)
 
 
 @pytest.mark.parametrize("overload", [0, 0.05, 0.5])

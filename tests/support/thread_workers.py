@@ -5,7 +5,7 @@ import threading
 from contextlib import closing, nullcontext, suppress
 
 from distflow.runtime import workers as ray_workers
-from distflow.runtime.host import Host, Request
+from distflow.runtime.host import Host
 from distflow.runtime.messages.channel import Channel
 from distflow.runtime.messages.door import LONGEST_BODY
 from distflow.runtime.messages.wire import Hangup, joined_wires
@@ -42,15 +42,18 @@ class ThreadWorkers:
         near.direct.longest_body = far.direct.longest_body = LONGEST_BODY
         self.hosts[number] = host = Host(threads)
 
+        def answer(request, arrival):
+            reply = Host.answer(host, request, arrival)
+            if self.fails(number, request):
+                raise Hangup
+            return reply
+
         def serve():
             with closing(far), suppress(Hangup):
                 while True:
-                    head, arrival = far.receive()
-                    answer = host.answer(request := Request(*head), arrival)
-                    if self.fails(number, request):
-                        return
-                    far.send(*answer)
+                    host.serve_one(far)
 
+        host.answer = answer
         threading.Thread(target=serve, daemon=True).start()
         return ray_workers.Worker(number, "a thread", 0, near)
 

@@ -13,9 +13,10 @@ from distflow.model.arrays import Floats
 from distflow.model.flows.given_paths import GivenPaths, joined_paths
 from distflow.model.flows.graph import Pairs, build_graph, cut_pairs
 from distflow.model.model import Model
+from distflow.model.stopping import check_stop
 
 PIECE_EDGES = 1 << 21
-"""The kernel returns after about this many, and so Ctrl-C is heard."""
+"""The kernel returns after about this many, and so a stop is heeded."""
 
 FREE_SHARE = 2.0**-40
 """An edge that costs nothing counts as this share of the cheapest other, so that ties go to the fewest such edges."""
@@ -32,6 +33,7 @@ def make_paths(model: Model, count: int, disjoint: bool) -> GivenPaths:
     listed = Listed(np.empty(room, np.int64), np.zeros(room + 1, np.int64), np.empty(room, np.uint32))
     pair, pieces = 0, []
     while pair < len(pairs.sink):
+        check_stop()
         source = int(np.searchsorted(pairs.first, pair, "right")) - 1
         pair, done = _make(space, sidetracks, flow, pairs, source, pair, int(count), bool(disjoint), listed)
         first = listed.first[: done + 1].copy()

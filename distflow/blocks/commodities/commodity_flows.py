@@ -58,10 +58,10 @@ class Restriction(NamedTuple):
 
 
 @lean
-def start_blocks(workspace: Workspace, bases: Bases, limits: Restriction, fits: Flags) -> None:
-    """Give each block a fresh basis, and note whether its supplies can be routed."""
+def start_blocks(workspace: Workspace, bases: Bases, limits: Restriction, fits: Flags, begin: int, end: int) -> None:
+    """Give each of blocks begin..end a fresh basis, and note whether its supplies can be routed."""
     data, subproblem = workspace.data, workspace.subproblem
-    for block in range(len(fits)):
+    for block in range(begin, end):
         turn_to(workspace, limits, block, workspace.along, 1.0)
         subproblem.potential[:] = 0.0
         for entry in range(data.supply_first[block], data.supply_first[block + 1]):

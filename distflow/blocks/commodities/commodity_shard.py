@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from distflow.blocks.shortest.search import Routes, measure_pairs, new_search
 from distflow.model.arrays import Flags, Floats, Ints
 from distflow.model.flows.graph import Pairs
 from distflow.model.settings import Settings
+from distflow.model.stopping import check_stop
 
 BATCH = 4
 """Blocks priced at a time. More of them spare calls, and see staler prices."""
@@ -130,8 +132,7 @@ class CommodityShard(BlockShard):
         return Handover(load, cost, pairs.row, routed, distance, joined(paths), flows)
 
     def _minimum(self, bases: Bases, price: Floats, cost_weight: float) -> float:
-        spans = ((begin, min(begin + BATCH, self.blocks)) for begin in range(0, self.blocks, BATCH))
-        parts = (self._respond(bases, self._free, price, cost_weight, *span) for span in spans)
+        parts = (self._respond(bases, self._free, price, cost_weight, *span) for span in self._batches())
         return sum(self._value(offers, price, cost_weight) for offers in parts)
 
     def _routed(self, amount: Floats, returned: Floats) -> Floats:
@@ -146,12 +147,19 @@ class CommodityShard(BlockShard):
     def _started(self, limits: Restriction) -> tuple[Bases, Flags]:
         bases = new_bases(self.blocks, self._routes.graph.vertices, len(self._workspace.directed_arc))
         fits = np.zeros(self.blocks, dtype=np.bool_)
-        start_blocks(self._workspace, bases, limits, fits)
+        for begin, end in self._batches():
+            start_blocks(self._workspace, bases, limits, fits, begin, end)
         return bases, fits
+
+    def _batches(self) -> Iterator[tuple[int, int]]:
+        for begin in range(0, self.blocks, BATCH):
+            check_stop()
+            yield begin, min(begin + BATCH, self.blocks)
 
     def _respond(
         self, bases: Bases, limits: Restriction, price: Floats, cost_weight: float, begin: int, end: int
     ) -> Offers:
+        check_stop()
         offers = self._blank_offers(begin, end, 2 * self.rows)
         respond(self._workspace, bases, limits, np.array(price), float(cost_weight), offers)
         return offers

@@ -14,6 +14,7 @@ from distflow.jit.compiler import lean
 from distflow.model.arrays import Flags, Floats
 from distflow.model.flows.graph import Pairs
 from distflow.model.settings import Settings
+from distflow.model.stopping import check_stop
 
 
 class ValueShard(CommodityShard):
@@ -28,12 +29,15 @@ class ValueShard(CommodityShard):
     def _started(self, limits: Restriction) -> tuple[Bases, Flags]:
         bases = new_bases(self.blocks, self._routes.graph.vertices, len(self._workspace.subproblem.flow))
         bounded = np.zeros(self.blocks, dtype=np.bool_)
-        _start(self._workspace, bases, self._capped(limits), self._share.pairs, bounded)
+        capped = self._capped(limits)
+        for begin, end in self._batches():
+            _start(self._workspace, bases, capped, self._share.pairs, bounded, begin, end)
         return bases, bounded
 
     def _respond(
         self, bases: Bases, limits: Restriction, price: Floats, cost_weight: float, begin: int, end: int
     ) -> Offers:
+        check_stop()
         offers, pairs = self._blank_offers(begin, end, len(self.columns.dense)), self._share.pairs
         _respond(self._workspace, bases, self._capped(limits), pairs, np.array(price), float(cost_weight), offers)
         return offers
@@ -46,9 +50,11 @@ class ValueShard(CommodityShard):
 
 
 @lean
-def _start(workspace: Workspace, bases: Bases, limits: Restriction, pairs: Pairs, bounded: Flags) -> None:
+def _start(
+    workspace: Workspace, bases: Bases, limits: Restriction, pairs: Pairs, bounded: Flags, begin: int, end: int
+) -> None:
     subproblem = workspace.subproblem
-    for block in range(len(bounded)):
+    for block in range(begin, end):
         turn_to(workspace, limits, block, workspace.along, 0.0)
         _lay_returns(workspace, pairs, block, 1.0)
         subproblem.potential[:] = 0.0

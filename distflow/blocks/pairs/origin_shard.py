@@ -26,6 +26,7 @@ from distflow.model.flows.certificate import sum_distances
 from distflow.model.flows.graph import Pairs, offsets
 from distflow.model.problems import DistanceSums
 from distflow.model.settings import Settings
+from distflow.model.stopping import check_stop
 
 WORTHWHILE = 0.2
 """A cycle is tried if it could gain this share of what the mean one lately did. More saves work, and costs rounds."""
@@ -195,6 +196,7 @@ class OriginShard(PairShard):
         return np.minimum(BOLDNESS * (claimed + (BY_GAIN + EVENLY) * (plain - claimed)), 1.0)
 
     def _visit(self, index: Ints, market: Market, least_gain: float) -> None:
+        check_stop()
         pairs, first, new, tries = self._capped, self.pairs.first, self._blank(index), market.tally[TRIES]
         sink = np.concatenate([pairs.sink[first[source] : first[source + 1]] for source in index.tolist()])
         asked = pairs._replace(source=pairs.source[index], first=offsets(first[index + 1] - first[index]), sink=sink)

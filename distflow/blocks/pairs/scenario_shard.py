@@ -11,6 +11,7 @@ from distflow.blocks.shortest.search import Routes
 from distflow.model.arrays import Floats, Ints
 from distflow.model.flows.certificate import proves_infeasible
 from distflow.model.flows.graph import Pairs
+from distflow.model.stopping import check_stop
 
 TOP_SHARES = (0.5, 0.1, 0.01, 0.0)
 """The prices above each of these shares of the highest are tried as a proof; the first two also as a plain cut."""
@@ -40,6 +41,7 @@ class ScenarioShard(PathShard):
         return self.cut_off
 
     def if_asked(self, method: str | None, arguments: tuple[Any, ...]) -> Any:
+        check_stop()
         return None if method is None else getattr(self, method)(*arguments)
 
     def obstacle(self, price: Floats, capacity: Floats) -> Floats | None:

@@ -5,6 +5,7 @@ which carries what the pair routes: the paper's F (§4), whose complement is the
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from distflow.blocks.shortest.search import Routes, Search, attach, distance, se
 from distflow.jit.compiler import lean
 from distflow.model.arrays import Floats, Ints
 from distflow.model.flows.graph import Indices, Pairs
+from distflow.model.stopping import check_stop
 
 TOLERANCE, EXACT = 1e-2, 1e-24
 """The share of a quadratic step's gain left unclaimed, by default and in theory mode. It trades steps for passes."""
@@ -27,6 +29,8 @@ _TRACE = 1e-280
 """Added along a tree before a flow is split, so that some path leads to a sink whose flow was lost in rounding."""
 _UNITS = 2.0**52
 """No flow is longer than this many units of the piecewise-linear form, so that whole units add exactly."""
+BATCH_VARIABLES = 1 << 14
+"""A step's kernel returns after the sources of about this many, and so a stop is heeded."""
 
 
 class Layout(NamedTuple):
@@ -93,7 +97,8 @@ class SourceFlows(PairShard, ProximalShard):
     def step(self, centre: Floats, price: Floats, near: Point) -> Point:
         self._set_prices(price)
         flow, trees = near.x.copy(), near.hint.copy()
-        _quadratic_steps(self._layout, self._arcs, centre, flow, trees, self._scratch, self._tolerance)
+        for sources in self._batches():
+            _quadratic_steps(self._layout, self._arcs, centre, flow, trees, self._scratch, self._tolerance, sources)
         return self._point(flow, trees)
 
     def squared_norm(self, difference: Floats) -> float:
@@ -130,6 +135,12 @@ class SourceFlows(PairShard, ProximalShard):
         """Deliver each path at the least scale of its edges."""
         self._scale = np.array(scale)
 
+    def _batches(self) -> Iterator[tuple[int, int]]:
+        sources, stride = len(self.pairs.source), 1 + BATCH_VARIABLES // max(len(self._layout.edge), 1)
+        for begin in range(0, sources, stride):
+            check_stop()
+            yield begin, min(begin + stride, sources)
+
     def _set_prices(self, price: Floats) -> None:
         layout = self._layout
         self._arcs.price[: len(layout.edge)] = price[layout.edge]
@@ -162,7 +173,9 @@ class ScalingSourceFlows(SourceFlows):
         vertices = self._trees.shape[1]
         potentials = np.zeros(self._trees.shape) if near.hint is self._trees else near.hint.copy()
         flow, work = np.zeros(len(centre)), new_residual(vertices, len(self._arcs.tail))
-        _piecewise_steps(self._layout, self._arcs, centre, flow, potentials, np.zeros(vertices), work, self._unit)
+        supply = np.zeros(vertices)
+        for sources in self._batches():
+            _piecewise_steps(self._layout, self._arcs, centre, flow, potentials, supply, work, self._unit, sources)
         return self._point(flow, potentials)
 
 
@@ -185,9 +198,16 @@ def _turn_to(layout: Layout, arcs: QuadraticArcs, index: int) -> None:
 
 @lean
 def _quadratic_steps(
-    layout: Layout, arcs: QuadraticArcs, centre: Floats, flow: Floats, trees: Ints, work: Scratch, tolerance: float
+    layout: Layout,
+    arcs: QuadraticArcs,
+    centre: Floats,
+    flow: Floats,
+    trees: Ints,
+    work: Scratch,
+    tolerance: float,
+    sources: tuple[int, int],
 ) -> None:
-    for index in range(len(trees)):
+    for index in range(sources[0], sources[1]):
         _turn_to(layout, arcs, index)
         begin, end = layout.first[index], layout.first[index + 1]
         minimize(arcs, centre[begin:end], flow[begin:end], trees[index], work, tolerance)
@@ -203,9 +223,10 @@ def _piecewise_steps(
     supply: Floats,
     work: Residual,
     unit: float,
+    sources: tuple[int, int],
 ) -> int:
     pairs, searches = layout.pairs, 0
-    for index in range(len(potentials)):
+    for index in range(sources[0], sources[1]):
         _turn_to(layout, arcs, index)
         begin, end, source = layout.first[index], layout.first[index + 1], pairs.source[index]
         potential, largest = potentials[index], 0.0

@@ -123,6 +123,8 @@ class TurnShard(PathShard):
         self.best_parts = self.offered_parts
 
     def _kept(self) -> list[tuple[Paths, Pairs]]:
+        if self.groups and not self.best_parts and not len(self.best.flow):  # Forgotten, in a round that was cut short.
+            return [(group.reached(), group.pairs) for group in self.groups]
         return self.best_parts or super()._kept()
 
     def _settle(self, share: float) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from distflow.model.arrays import Floats
 from distflow.model.errors import DistflowError, InputError
+from distflow.model.stopping import check_stop
 
 _NOISE = 1e-9
 """Negative use that is this small beside the greatest use, or beside 1, is a solver's rounding and counts as 0."""
@@ -61,6 +62,7 @@ class Guarded:
         return self._ask("proximal", price.copy(), cost_weight, centre.copy())
 
     def _ask(self, method: str, *args: Any) -> BlockPoint:
+        check_stop()
         try:
             returned = getattr(self._block, method)(*args)
         except InputError as error:

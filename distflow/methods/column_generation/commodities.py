@@ -47,7 +47,7 @@ class _Run(MasterSteps, Resumable):
             yield self.commodity_pool.stated(shared.figures())
 
     def conclude(self) -> Conclusion:
-        return self.commodity_pool.conclude(self.shared.price, self.shared.infeasible)
+        return self.commodity_pool.conclude(self.shared.price, self.shared.infeasible, self.shared.bound)
 
     def assign(self, flow: Floats) -> None:
         weights = csr_array((flow, (self.block, np.arange(len(flow)))), shape=(sum(self.blocks), len(flow)))

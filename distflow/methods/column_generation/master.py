@@ -12,6 +12,7 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.sparse import csr_array
 
 from distflow.model.arrays import Floats, Ints
+from distflow.model.stopping import check_stop
 
 ACCURACY, MOST_STEPS = 1e-13, 90
 """The steps end when residuals and gap are this small relatively, or have stopped falling."""
@@ -49,6 +50,7 @@ def solve_master(master: Master, magnitude: Floats) -> tuple[Floats, Floats]:
     best = point = _Point(primal, reduced_cost, np.zeros(len(master.demand)), np.zeros(len(master.limit)))
     least, waited = np.inf, 0
     for _ in range(MOST_STEPS):
+        check_stop()
         with np.errstate(all="ignore"):  # The last steps may break down. They are then not kept.
             point = system.step(point)
             error = system.error(point)

@@ -51,7 +51,7 @@ class _Concurrent(Resumable):
         return until_stalled(self.method.rounds())
 
     def conclude(self) -> Conclusion:
-        return self.commodity_pool.conclude(self.rows.price)
+        return self.commodity_pool.conclude(self.rows.price, proved=self.rows.bound)
 
 
 class BudgetSearch(Resumable):
@@ -74,7 +74,7 @@ class BudgetSearch(Resumable):
         return until_stalled(self._search())
 
     def conclude(self) -> Conclusion:
-        conclusion = self.commodity_pool.conclude(self.price, self.refuted)
+        conclusion = self.commodity_pool.conclude(self.price, self.refuted, self.bracket.lower)
         return replace(conclusion, extras={**conclusion.extras, "budgets_tried": self.bracket.tried})
 
     def _begin(self) -> None:

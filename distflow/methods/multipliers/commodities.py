@@ -28,4 +28,4 @@ class _Run(Resumable):
                 return
 
     def conclude(self) -> Conclusion:
-        return self.commodity_pool.conclude(self.rows.price, self.rows.infeasible)
+        return self.commodity_pool.conclude(self.rows.price, self.rows.infeasible, self.rows.bound)

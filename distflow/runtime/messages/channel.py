@@ -7,6 +7,7 @@ authentication. Nothing that was read from the direct connection is ever unpickl
 import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass
+from multiprocessing.connection import wait
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,6 +75,13 @@ class Channel:
                 return head, Arrival(self.direct, size, typed=True)
         (head, typed), size = self.through_ray.receive_head()
         return head, Arrival(self.through_ray, size, typed)
+
+    def has_news(self, seconds: float = 0.0) -> bool:
+        """Does a message begin to arrive within this time, or the other end hang up?"""
+        try:
+            return bool(wait([(self.direct or self.through_ray).socket], seconds))
+        except (OSError, ValueError):  # This end is closed, as `receive` will say.
+            return True
 
     def close(self) -> None:
         for wire in filter(None, (self.direct, self.through_ray)):
