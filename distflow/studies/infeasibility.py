@@ -4,12 +4,13 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from distflow.coordinator.driver import drive
+from distflow.coordinator.driver import Ending, Progress, drive
 from distflow.coordinator.gather import STREAMED_PAIRS
 from distflow.coordinator.run import Conclusion, Job, Round, Run
 from distflow.methods.multipliers import flows as multipliers
@@ -24,6 +25,14 @@ from distflow.storage.results import RemoteTables
 MOST_ROUNDS = 60
 """For each of the two side problems. Their answers hold however early they stop, but are less tight."""
 
+ROUND_FACTOR, FREE_WORK, PAIR_WORK = 2, 2e8, 25
+"""On a large instance each gets fewer: this many times the rounds of the solve, or as many as do the free work if
+that is more. A round's work is its sources times its edges, and this much for each pair. The free work takes a few
+seconds."""
+
+NOTICE_SECONDS = 2.0
+"""Between two lines on their progress."""
+
 GAPS = {"concurrent": 1e-4, "min-cost": 1e-3}
 
 FINE_PAIRS, ROUGHER = 5000, 10
@@ -33,38 +42,59 @@ HOP_COST = 1e-4
 """Next to 1 for a unit of added capacity: enough to break ties towards short paths."""
 
 _EDGES_NAMED, _PAIRS_LISTED = 5, 1000
+_ROUGH = (
+    "This advice holds, but its search ended early, so more may fit and less capacity may do. "
+    "--problem concurrent finds the exact share."
+)
 
 
 class Diagnosed:
     """A run on source-sink pairs. If it proves them infeasible, its conclusion also says what would fit."""
 
     def __init__(self, job: Job, run: Run) -> None:
-        self._job, self._run, self._began = job, run, time.perf_counter()
+        self._job, self._run = job, run
+        self._rounds: int = job.earlier.summary["rounds"] if job.resumed and job.earlier else 0
+        self._advised: Conclusion | None = None
+        """A checkpoint may ask for the last round's conclusion too."""
 
     def rounds(self) -> Iterator[Round]:
-        return self._run.rounds()
+        for figures in self._run.rounds():
+            self._rounds, self._advised = self._rounds + 1, None
+            yield figures
 
     def conclude(self) -> Conclusion:
-        conclusion = self._run.conclude()
-        over_budget = np.isfinite(conclusion.bound) or conclusion.extras.get("limit_price")
-        if conclusion.proves != "infeasible" or over_budget or "demands" not in conclusion.tables:
-            return conclusion
+        if self._advised is None:
+            conclusion = self._run.conclude()
+            over_budget = np.isfinite(conclusion.bound) or conclusion.extras.get("limit_price")
+            if conclusion.proves != "infeasible" or over_budget or "demands" not in conclusion.tables:
+                return conclusion
+            self._advised = self._with_advice(conclusion)
+        return self._advised
+
+    def _with_advice(self, conclusion: Conclusion) -> Conclusion:
+        """A stop leaves out whatever has not had a whole round."""
         demands = self._job.model.demands
         cut_off = np.isinf(conclusion.tables["demands"]["distance"].to_numpy()) & (demands.amount > 0)
         amount = np.where(cut_off, 0.0, demands.amount)
-        self._job.notify("The demands do not fit. Finding out how much would.")
-        shown = {"share": self._solve(multipliers.start, "concurrent", 0.0, amount)}
-        share = 1 / max(shown["share"].objective, 1.0)
-        if share < 1:
-            shown["needed"] = self._solve(shortfall.start, "min-cost", HOP_COST, amount)
-        short = self._short_edges(shown["needed"]) if "needed" in shown else []
-        extras = {"feasible_share": share, "short_edges": [each for each in short if "edge" in each]}
-        if len(self._job.model.network.unsplit.limited_nodes):
-            extras["short_nodes"] = [each for each in short if "node" in each]
-        extras["unreachable"] = self._pairs(np.flatnonzero(cut_off))
-        lines = [conclusion.message or "The demands do not fit.", *_advice(share, short, bool(cut_off.any()))]
-        tables = self._with_flows(conclusion.tables, shown)
-        return replace(conclusion, tables=tables, message="\n".join(lines), extras={**conclusion.extras, **extras})
+        extras = {**conclusion.extras, "unreachable": self._pairs(np.flatnonzero(cut_off))}
+        lines = [conclusion.message or "The demands do not fit."]
+        if (most := self._solve("how much would fit", multipliers.start, "concurrent", 0.0, amount)) is None:
+            lines.append("The solve was stopped before it could say how much would fit.")
+            return replace(conclusion, message="\n".join(lines), extras=extras)
+        shown, short = {"share": most}, []
+        extras["feasible_share"] = share = 1 / max(most.conclusion.objective, 1.0)
+        if share < 1 and (least := self._solve("what is short", shortfall.start, "min-cost", HOP_COST, amount)):
+            shown["needed"], short = least, self._short_edges(least.conclusion)
+        is_whole = share == 1 or "needed" in shown
+        if is_whole:
+            extras["short_edges"] = [each for each in short if "edge" in each]
+            if len(self._job.model.network.unsplit.limited_nodes):
+                extras["short_nodes"] = [each for each in short if "node" in each]
+        lines += _advice(share, short, bool(cut_off.any()))
+        if share < 1 and (not is_whole or any(each.stop_reason for each in shown.values())):
+            lines.append(_ROUGH)
+        tables = self._with_flows(conclusion.tables, {name: each.conclusion for name, each in shown.items()})
+        return replace(conclusion, tables=tables, message="\n".join(lines), extras=extras)
 
     def _with_flows(self, tables: Any, shown: dict[str, Conclusion]) -> Any:
         """The flows that show the advice, for `verify`. They are on the user's own edges."""
@@ -97,8 +127,20 @@ class Diagnosed:
             for row in rows[:_PAIRS_LISTED]
         ]
 
-    def _solve(self, start: Callable[[Job], Run], problem: str, hop_cost: float, amount: Floats) -> Conclusion:
-        job = self._job
+    def _most_rounds(self) -> int:
+        """It depends on no clock, so that a result repeats."""
+        demands, edges = self._job.model.demand_summary, len(self._job.model.network.tail)
+        work = int(np.count_nonzero(demands.per_source)) * edges + PAIR_WORK * demands.pairs
+        return min(max(ROUND_FACTOR * self._rounds, int(FREE_WORK / max(work, 1)), 1), MOST_ROUNDS)
+
+    def _solve(
+        self, aim: str, start: Callable[[Job], Run], problem: str, hop_cost: float, amount: Floats
+    ) -> Ending | None:
+        """None if a stop comes before the end of the first round."""
+        job, most, began, due = self._job, self._most_rounds(), time.perf_counter(), NOTICE_SECONDS
+        if job.stop.reason:
+            return None
+        job.notify(f"The demands do not fit. Finding {aim}, in at most {most} rounds.")
         network, demands = job.model.network, job.model.demands
         tables: dict[str, dict[str, Any]] = {
             "edges": {"tail": network.tail, "head": network.head},
@@ -112,8 +154,17 @@ class Diagnosed:
         settings = replace(
             job.settings, problem=problem, gap=gap, overload=overload, budget=None, limit=None, paths=paths
         )
-        run = start(Job(model, settings, job.runtime, job.notify, allowed=job.allowed))
-        return drive(run, settings, lambda row: "enough" if row.round >= MOST_ROUNDS else None, self._began).conclusion
+
+        def watch(row: Progress) -> str | None:
+            nonlocal due
+            if row.seconds >= due:
+                due = row.seconds + NOTICE_SECONDS
+                job.notify(f"Finding {aim}: round {row.round} of at most {most}.")
+            return "enough" if row.round >= most else None
+
+        side = Job(model, settings, job.runtime, job.notify, allowed=job.allowed)
+        ending = drive(job.stop.attempt(partial(start, side)), settings, watch, began, stop=job.stop)
+        return ending if ending.history else None
 
 
 def _advice(share: float, short: list[dict[str, Any]], cut_off: bool) -> Iterator[str]:
