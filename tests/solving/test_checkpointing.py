@@ -13,8 +13,8 @@ from distflow.coordinator import shard_files
 from distflow.model.settings import Settings
 from distflow.runtime import actor_pool
 from distflow.solving import checkpointing, methods
-from distflow.solving.methods import SOLVERS
 from distflow.storage.fingerprint import fingerprint
+from tests.support.every_solver import ROWS, each_of, example
 from tests.support.folders import STORED
 from tests.support.oracle import random_tables
 from tests.support.thread_workers import ThreadWorkers, assert_same_result, on_requests
@@ -24,56 +24,41 @@ def pairs(seed=2):
     return distflow.Instance(**random_tables(seed, nodes=20, pairs=40, plain=True))
 
 
-def example(solver):
-    """An instance of the solver's shape, and the arguments that choose it."""
-    tables, problem, options = random_tables(2, plain=True, load=0.7), solver.problems[0], {"method": solver.method}
-    if problem == "expansion":
-        tables["edges"] |= {"expansion_cost": tables["edges"]["cost"], "capacity": tables["edges"]["capacity"] / 3}
-        options["failures"] = {"scenario": ["one", "two"], "edge": [0, 1]}
-    if solver.shape == "commodities":
-        tables["demands"]["commodity"] = list(range(14))
-        tables["commodity_edges"] = {"commodity": [0], "edge": [0], "capacity": [1.0]}
-    if solver.shape in ("single", "lossy"):
-        tables = {"edges": tables["edges"], "supplies": {"node": [0, 5], "supply": [12.0, -12.0]}}
-    if solver.shape == "plain":
-        tables["demands"] = {"source": [0], "sink": [5], "demand": [1e3]}
-    if solver.shape == "program":
-        edges = tables["edges"]
-        cells = dict(zip(zip(edges["tail"], edges["head"], strict=True), edges["cost"], strict=True))
-        matrix = {"row": [row for row, _ in cells], "column": [col for _, col in cells], "value": [*cells.values()]}
-        tables = {"matrix": matrix, "rows": {"row": range(12), "at_most": edges["capacity"][:12]}}
-        tables["columns"] = {"column": range(12), "value": edges["cost"][:12]}
-    if solver.method == "gk-budget":
-        options["budget"] = (
-            1.01 * distflow.solve(distflow.Instance(**random_tables(2, plain=True, load=0.7)), "min-cost").objective
-        )
-    return distflow.Instance(**tables), problem, options
-
-
 def until(number):
     return lambda progress: progress.round >= number
 
 
-every_solver = pytest.mark.parametrize("solver", SOLVERS, ids=lambda solver: f"{solver.method}-{solver.shape}")
+WITHOUT_SHARDS = {"push-relabel", "simplex"}
+"""These run in the driver alone, so a worker has nothing of theirs to lose."""
 
 
-@every_solver
-def test_lost_workers_change_nothing(solver, monkeypatch):
-    instance, problem, options = example(solver)
+@each_of([row for row in ROWS if row.solver.method not in WITHOUT_SHARDS])
+def test_lost_workers_change_nothing(row, monkeypatch):
+    instance, problem, options = example(row)
     options |= {"shards": 3, "callback": until(6)}
     expected = distflow.solve(instance, problem, threads=1, **options)
     monkeypatch.setattr(actor_pool, "JOURNAL_BYTES", 1)  # A snapshot before every call.
-    requests, fails = [], on_requests(3, 14, 31)
-    ThreadWorkers(lambda *asked: requests.append(asked) or fails(*asked)).install(monkeypatch)
+    ThreadWorkers(on_requests(3, 14, 31)).install(monkeypatch)
     result = distflow.solve(instance, problem, workers=2, **options)
-    assert result.lost_workers == sum(number < len(requests) for number in (3, 14, 31))
+    assert result.lost_workers == 3
     assert_same_result(result, expected)
     assert distflow.verify(instance, result)
 
 
-@every_solver
-def test_saving_changes_nothing_and_a_resumed_solve_is_never_worse(solver, tmp_path, monkeypatch):
-    instance, problem, options = example(solver)
+@each_of([row for row in ROWS if row.solver.method in WITHOUT_SHARDS])
+def test_a_method_without_shards_asks_nothing_of_the_workers(row, monkeypatch):
+    instance, problem, options = example(row)
+    requests = []
+    ThreadWorkers(lambda *asked: requests.append(asked)).install(monkeypatch)
+    assert_same_result(
+        distflow.solve(instance, problem, workers=2, **options), distflow.solve(instance, problem, **options)
+    )
+    assert not requests
+
+
+@each_of(ROWS)
+def test_saving_changes_nothing_and_a_resumed_solve_is_never_worse(row, tmp_path, monkeypatch):
+    instance, problem, options = example(row)
     expected = distflow.solve(instance, problem, shards=2, callback=until(5), **options)
     monkeypatch.setattr(checkpointing.Checkpointing, "save_if_due", lambda self, record: record())
     first = distflow.solve(instance, problem, shards=2, callback=until(5), checkpoint=tmp_path, **options)
@@ -103,13 +88,13 @@ WHOLE = {"gradient-projection", "multipliers", "potential", "column-generation",
 WHOLE |= {"gk-budget", "nesterov", "nesterov-pl"}
 
 
-@every_solver
-def test_a_run_that_is_saved_whole_goes_on_as_if_never_stopped(solver, tmp_path):
-    instance, problem, options = example(solver)
+@each_of(ROWS)
+def test_a_run_that_is_saved_whole_goes_on_as_if_never_stopped(row, tmp_path):
+    instance, problem, options = example(row)
     options |= {"shards": 2, "gap": 1e-7}
     distflow.solve(instance, problem, checkpoint=tmp_path / "trial", time_limit=0, **options)
     if not list(tmp_path.glob("trial/run-*")):
-        assert solver.method not in WHOLE
+        assert row.solver.method not in WHOLE
         return
     expected = distflow.solve(instance, problem, callback=until(7), **options)
     assert figures(stepwise(instance, problem, tmp_path / "saved", (1, 3, 4, 7), **options)) == figures(expected)
