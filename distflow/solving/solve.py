@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -24,6 +25,7 @@ from distflow.solving.interrupts import Interrupts
 from distflow.solving.methods import Solver
 from distflow.solving.node_capacities import Rejoined, with_node_prices
 from distflow.solving.summary import record_of
+from distflow.storage.checkpoints import holding
 from distflow.storage.folders import check_replaceable
 from distflow.storage.results import RemoteTables, read_record, write_or_keep
 from distflow.storage.uri import Location, Uri
@@ -68,13 +70,16 @@ def run_solve(
     began: float,
 ) -> Record:
     """`began` is on `perf_counter`."""
-    saves = None if outputs.checkpoint is None else Checkpointing(outputs.checkpoint, model, settings, notify)
-    before = [] if saves is None else saves.history
-    if saves is not None and saves.latest is not None:
-        earlier = saves.latest
-
     stop, is_written = Stop(settings.time_limit, began), outputs.out is not None
-    with open_runtime(settings, notify) as runtime, announcing_compilation(notify), Interrupts(stop, notify):
+    with holding(outputs.checkpoint), ExitStack() as stack:
+        saves = None if outputs.checkpoint is None else Checkpointing(outputs.checkpoint, model, settings, notify)
+        before = [] if saves is None else saves.history
+        if saves is not None and saves.latest is not None:
+            earlier = saves.latest
+
+        runtime = stack.enter_context(open_runtime(settings, notify))
+        stack.enter_context(announcing_compilation(notify))
+        stack.enter_context(Interrupts(stop, notify))
         job = Job(model, settings, runtime, notify, earlier, resumed=bool(before), is_written=is_written, stop=stop)
         job, run = stop.attempt(partial(_start, job, solver, saves)) or (job, None)
         history = list(before)

@@ -80,6 +80,22 @@ def test_a_file_browser_does_not_damage_a_checkpoint(tmp_path):
         assert result.resumed_from_round == resumed
 
 
+def test_a_checkpoint_serves_one_solve_at_a_time(tmp_path):
+    def solve(callback=None):
+        return distflow.solve(CASES / "over-capacity", "concurrent", checkpoint=tmp_path, callback=callback)
+
+    def intrude(_):
+        for _ in range(2):  # A refusal leaves the lock in place.
+            with pytest.raises(distflow.InputError, match="another solve is using this checkpoint"):
+                solve()
+        return True
+
+    (tmp_path / ".checkpoint.json.0a1b2c3d.draft").write_text("what a killed save left")
+    assert solve(intrude).status == "stopped"
+    assert [entry.name for entry in tmp_path.glob(".*")] == []
+    assert solve().resumed_from_round == 1
+
+
 @pytest.mark.parametrize(
     "command",
     [
