@@ -12,6 +12,7 @@ from distflow.model.errors import DistflowError, InputError
 
 if TYPE_CHECKING:
     from distflow._blocks import BlockResult, solve_blocks
+    from distflow._check import Checkup, check
     from distflow._instance import Instance, from_networkx, read
     from distflow._result import Result, read_result
     from distflow._solve import solve
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Block",
     "BlockResult",
+    "Checkup",
     "DistflowError",
     "InputError",
     "Instance",
@@ -34,6 +36,7 @@ __all__ = [
     "Result",
     "Verdict",
     "__version__",
+    "check",
     "from_networkx",
     "read",
     "read_result",
@@ -54,6 +57,8 @@ _HOMES = {
     "solve_lp": "methods.lee_sidford.linear.solve",
     "Block": "blocks.user.user_block",
     "BlockResult": "_blocks",
+    "Checkup": "_check",
+    "check": "_check",
     "LinearBlock": "blocks.user.linear_block",
     "from_networkx": "_instance",
     "solve_blocks": "_blocks",

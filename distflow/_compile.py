@@ -14,7 +14,7 @@ from distflow._instance import Instance
 from distflow._solve import solve
 from distflow._traffic import skim
 from distflow.model.problems import PROBLEMS
-from distflow.solving.assumptions import assumptions
+from distflow.solving.assumptions import describe_network
 from distflow.solving.methods import SOLVERS, Solver
 
 _ROUNDS = 4
@@ -30,7 +30,7 @@ _OPTIONS: dict[str, list[dict[str, Any]]] = {
 def rehearse() -> Iterator[str]:
     """Yields the name of each step before it is taken."""
     yield "the searches"
-    list(assumptions(Instance(**generate("time-expanded", 600))._model, "min-cost"))
+    describe_network(Instance(**generate("time-expanded", 600))._model.network)
     roads = Instance(**generate("grid", 16, 4))
     skim(roads, solve(roads, "equilibrium", threads=1))
     for solver in SOLVERS:

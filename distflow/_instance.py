@@ -12,12 +12,21 @@ from distflow.formats.networks.networkx_graphs import graph_tables
 from distflow.formats.python.frames import frame_table, is_renumbered, with_index_as_nodes
 from distflow.formats.python.matrices import is_matrix, program_tables
 from distflow.formats.remote_instances import read_located
-from distflow.formats.tables.headers import check_hints, check_hints_used
-from distflow.formats.tables.references import resolved
+from distflow.formats.tables.headers import check_hints, check_hints_used, key, label
+from distflow.formats.tables.interpret import resolved
 from distflow.model.errors import InputError
 from distflow.model.model import Model
-from distflow.model.notices import assume, notify
+from distflow.model.notices import accounting, assume
 from distflow.model.table import Table
+
+_ROW_NUMBERS = (
+    ("commodity_edges", "edge", "edges"),
+    ("commodity_edges", "commodity", "demands"),
+    ("vehicle_edges", "edge", "edges"),
+    ("allowed_paths", "edges", "edges"),
+    ("allowed_paths", "demand", "demands"),
+)
+"""Each table and column that may give the number of a row, and the table that the row is in."""
 
 
 class Instance:
@@ -42,30 +51,23 @@ class Instance:
         matrix: Any = None,
         rows: Any = None,
         columns: Any = None,
+        ignore: str | Sequence[str] = (),
+        where: Mapping[str, Any] | None = None,
+        length_unit: str | None = None,
+        speed_unit: str | None = None,
     ) -> None:
         given = {"edges": edges, "demands": demands, "nodes": nodes, "supplies": supplies}
         given |= {"commodity_edges": commodity_edges, "matrix": matrix, "rows": rows, "columns": columns}
         given |= {"vehicle_classes": vehicle_classes, "vehicle_edges": vehicle_edges, "allowed_paths": allowed_paths}
-        array = given.pop("matrix") if is_matrix(matrix) else None
-        tables = {name: frame_table(name, data, Hints()) for name, data in given.items() if data is not None}
-        if array is not None:
-            tables |= program_tables(array, tables.get("rows"), tables.get("columns"))
-        if nodes is not None and edges is not None:
-            tables["nodes"] = with_index_as_nodes(tables["nodes"], nodes, tables["edges"])
-        if commodity_edges is not None:
-            for name, column in (("edges", "edge"), ("demands", "commodity")):
-                if is_renumbered(given[name]) and not (name == "demands" and column in tables[name]):
-                    assume(f"commodity_edges: {column!r} counts the rows of {name} from 0, not the frame's index.")
-        for name, column in (("edges", "edges"), ("demands", "demand")) if allowed_paths is not None else ():
-            if is_renumbered(given[name]) and column in tables["allowed_paths"]:
-                assume(f"allowed_paths: {column!r} counts the rows of {name} from 0, not the frame's index.")
-        self._model = Model(resolved(tables), "the instance")
+        hints = _hints(ignore, where, length_unit=length_unit, speed_unit=speed_unit)
+        with accounting() as self._account:
+            self._model = Model(resolved(_in_memory(given, hints), hints), "the instance")
         self._read_seconds = 0.0
 
     @property
     def tables(self) -> dict[str, pa.Table]:
         """The tables by name."""
-        return {name: table.data for name, table in self._model.tables.items()}
+        return {name: table.with_roles() for name, table in self._model.tables.items()}
 
     def with_gravity_demands(self, seed: int = 0, total: float | None = None) -> "Instance":
         """This network, with seeded demands between all pairs that a path joins. They add up to `total`, or else
@@ -79,7 +81,8 @@ class Instance:
         model, instance = self._model, Instance()
         demands = gravity_demands(model, seed, total)
         amount = demands["demand"].to_numpy().sum()
-        notify(f"Made {len(demands):,} gravity demands with seed {seed}, of {amount:.6g} in all.")
+        with accounting(self._account) as instance._account:
+            assume(f"Made {len(demands):,} gravity demands with seed {seed}, of {amount:.6g} in all.")
         tables = {**model.tables, "demands": Table(demands, "the gravity demands")}
         instance._model, instance._read_seconds = Model(tables, model.origin, model.problem), self._read_seconds
         return instance
@@ -87,6 +90,30 @@ class Instance:
     def __repr__(self) -> str:
         sizes = ", ".join(f"{len(table):,} {name}" for name, table in self._model.tables.items())
         return f"<distflow.Instance: {sizes}>"
+
+
+def _in_memory(given: dict[str, Any], hints: Hints) -> dict[str, Table]:
+    given = {name: data for name, data in given.items() if data is not None and not hints.ignores(name)}
+    array = given.pop("matrix") if is_matrix(given.get("matrix")) else None
+    tables = {name: frame_table(name, data, hints) for name, data in given.items()}
+    if array is not None:
+        tables |= program_tables(array, tables.get("rows"), tables.get("columns"))
+    if "nodes" in given and "edges" in given:
+        tables["nodes"] = with_index_as_nodes(tables["nodes"], given["nodes"], tables["edges"])
+    for own, column, name in _ROW_NUMBERS:
+        is_numbered = own in tables and column in tables[own] and not key(label(tables[own], column)).endswith("id")
+        is_numbered = is_numbered and not (column == "commodity" and name in tables and column in tables[name])
+        if is_numbered and is_renumbered(given.get(name)):
+            cause = f"it counts the rows of {name} from 0, and that frame's index numbers them otherwise"
+            tables[own].fail(None, column, f"{cause}; go by position, and call reset_index(drop=True) on {name}")
+    return tables
+
+
+def _hints(ignore: str | Sequence[str], where: Mapping[str, Any] | None, **others: Any) -> Hints:
+    def texts(values: Any) -> list[str]:
+        return [*map(str, values if isinstance(values, list | tuple | set) else [values])]
+
+    return Hints(ignore=texts(ignore), where={str(name): texts(kept) for name, kept in (where or {}).items()}, **others)
 
 
 def read(
@@ -97,24 +124,37 @@ def read(
     column: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    ignore: Sequence[str] = (),
+    ignore: str | Sequence[str] = (),
+    where: Mapping[str, Any] | None = None,
+    length_unit: str | None = None,
+    speed_unit: str | None = None,
     model: str | PathLike[str] | None = None,
 ) -> Instance:
     """Read a folder of tables or GMNS, or a file: Parquet, CSV, Excel, TNTP, DIMACS, SNDlib, Repetita or a graph.
 
     `demands` and `nodes` name further files. `column` maps standard names to the files' own headers, as in
     `{"capacity": "Vehicles per hour"}`. `decimal` is "point" or "comma". `encoding` is for text that is not Unicode.
+    `ignore` names columns, tables and sheets that are only labels, and `where={"period": "AM"}` chooses demands.
     `model` is an SNDlib network's model file, or "directed", "undirected" or "bidirected".
     """
     began, instance = time.perf_counter(), Instance()
-    hints = Hints(column or {}, decimal, encoding, ignore, None if model is None else str(model))
-    instance._model = read_located(path, demands, nodes, hints)
+    units = {"length_unit": length_unit, "speed_unit": speed_unit}
+    hints = _hints(
+        ignore, where, column=column or {}, decimal=decimal, encoding=encoding, model=model and str(model), **units
+    )
+    with accounting() as instance._account:
+        instance._model = read_located(path, demands, nodes, hints)
     instance._read_seconds = time.perf_counter() - began
     return instance
 
 
 def from_networkx(
-    graph: Any, demands: Any = None, *, column: Mapping[str, str] | None = None, ignore: Sequence[str] = ()
+    graph: Any,
+    demands: Any = None,
+    *,
+    column: Mapping[str, str] | None = None,
+    ignore: str | Sequence[str] = (),
+    where: Mapping[str, Any] | None = None,
 ) -> Instance:
     """An instance from a Graph, DiGraph, MultiGraph or MultiDiGraph. `Result.to_networkx` writes the flows back.
 
@@ -125,12 +165,12 @@ def from_networkx(
     >>> from_networkx(nx.DiGraph([("a", "b", {"capacity": 2, "weight": 1})]), {("a", "b"): 1.5})
     <distflow.Instance: 1 edges, 2 nodes, 1 demands>
     """
-    hints = Hints(column or {}, ignore=ignore)
+    hints, instance = _hints(ignore, where, column=column or {}), Instance()
     check_hints(hints)
-    tables = graph_tables(graph, demands, hints)
-    check_hints_used(tables, hints)
-    instance = Instance()
-    instance._model = Model(tables, "the graph")
+    with accounting() as instance._account:
+        tables = graph_tables(graph, demands, hints)
+        check_hints_used(tables, hints)
+        instance._model = Model(resolved(tables, hints, settled=tables), "the graph")
     return instance
 
 

@@ -1,6 +1,5 @@
 """The main job: an instance in, a certified result out."""
 
-import logging
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -11,22 +10,17 @@ from distflow._instance import Instance, as_instance
 from distflow._result import Result, as_result
 from distflow.coordinator.driver import Progress
 from distflow.formats.failures import read_scenarios
-from distflow.formats.tables.delays import read_roads
-from distflow.formats.tables.expansion_costs import read_expansion_costs
 from distflow.formats.tables.limit import parse_limit
 from distflow.model.flows.coordinates import coordinate_tables
-from distflow.model.model import Model
+from distflow.model.notices import accounting, notify
 from distflow.model.settings import Settings, default_gap
 from distflow.model.shapes import implied_problem
-from distflow.solving.assumptions import assumptions
+from distflow.solving.assumptions import posed, state_assumptions
 from distflow.solving.memory import check_memory
 from distflow.solving.methods import choose
 from distflow.solving.solve import Outputs, run_solve
 from distflow.storage.checkpoints import saved_method
 from distflow.storage.results import NotWritten, check_columns
-
-_logger = logging.getLogger("distflow")
-notify = _logger.info
 
 
 def solve(
@@ -66,7 +60,7 @@ def solve(
     """Solve an instance to a certified relative gap. The arguments are the flags of `distflow solve`.
 
     `callback` sees each round's `Progress`, and stops the solve by returning True. Ctrl-C stops it too:
-    either way the result is the best so far, with status "stopped". Notices go to the logger "distflow".
+    either way the result is the best so far, with status "stopped". Assumptions are logged as warnings.
     `failures` is "links", "nodes", a table of scenarios in a file or in memory, or a list of those.
     If writing to `out` fails after all, the DistflowError has the finished result as its `result`.
 
@@ -79,84 +73,62 @@ def solve(
     outputs = Outputs(out, checkpoint, csv)
     outputs.check()
     instance = as_instance(instance)
-    model, began = instance._model, time.perf_counter()
-    if problem is None:
-        problem = implied_problem(model)
-        notify(f"Solving {problem}, which the input implies.")
-    settings = Settings(
-        problem=problem,
-        method=method,
-        gap=default_gap(problem) if gap is None else gap,
-        overload=overload,
-        budget=budget,
-        integer=integer,
-        time_limit=time_limit,
-        seed=seed,
-        threads=threads,
-        shards=shards,
-        workers=workers,
-        address=address,
-        paths=paths,
-        theory=theory,
-        order=order,
-        randomized_rounding=randomized_rounding,
-        allowed_paths=allowed_paths,
-        k_paths=k_paths,
-        disjoint=disjoint,
-        unit_weights=unit_weights,
-        limit=parse_limit(limit),
-        failures=None if failures is None else read_scenarios(failures, model),
-        allow_cut_off=bool(allow_cut_off),
-        toll_factor=toll_factor,
-        distance_factor=distance_factor,
-    )
-    solver = choose(model, settings, None if checkpoint is None else saved_method(checkpoint))
-    coordinate_tables(model)  # Bad coordinates are refused now, not after the solve.
-    if settings.spec.adds_capacity:
-        read_expansion_costs(model)  # So are bad costs.
-    if out is not None:
-        check_columns(model, csv=csv)
-    settings = replace(settings, method=solver.method)
-    if solver.shape != "program":
-        _mention_assumptions(model, problem)
-    if settings.spec.has_delays:
-        for remark in read_roads(model, toll_factor, distance_factor).remarks:
-            notify(remark)
-    if solver.shape == "pairs":
-        check_memory(model, settings, out is not None)
-    earlier = None if warm_start is None else as_result(warm_start)._record
-    try:
-        record = run_solve(
-            model,
-            settings,
-            solver,
-            outputs,
-            earlier=earlier,
-            callback=callback,
-            notify=notify,
-            read_seconds=instance._read_seconds,
-            began=began,
+    with accounting(instance._account):
+        model, began = instance._model, time.perf_counter()
+        if problem is None:
+            problem = implied_problem(model)
+            notify(f"Solving {problem}, which the input implies.")
+        limit = parse_limit(limit)
+        model = posed(model, problem, limit or ())
+        settings = Settings(
+            problem=problem,
+            method=method,
+            gap=default_gap(problem) if gap is None else gap,
+            overload=overload,
+            budget=budget,
+            integer=integer,
+            time_limit=time_limit,
+            seed=seed,
+            threads=threads,
+            shards=shards,
+            workers=workers,
+            address=address,
+            paths=paths,
+            theory=theory,
+            order=order,
+            randomized_rounding=randomized_rounding,
+            allowed_paths=allowed_paths,
+            k_paths=k_paths,
+            disjoint=disjoint,
+            unit_weights=unit_weights,
+            limit=limit,
+            failures=None if failures is None else read_scenarios(failures, model),
+            allow_cut_off=bool(allow_cut_off),
+            toll_factor=toll_factor,
+            distance_factor=distance_factor,
         )
-    except NotWritten as error:
-        error.result = Result(error.record)
-        raise
+        solver = choose(model, settings, None if checkpoint is None else saved_method(checkpoint))
+        coordinate_tables(model)  # Bad coordinates are refused now, not after the solve.
+        state_assumptions(model, settings)
+        if out is not None:
+            check_columns(model, csv=csv)
+        settings = replace(settings, method=solver.method)
+        if solver.shape == "pairs":
+            check_memory(model, settings, out is not None)
+        earlier = None if warm_start is None else as_result(warm_start)._record
+        try:
+            record = run_solve(
+                model,
+                settings,
+                solver,
+                outputs,
+                earlier=earlier,
+                callback=callback,
+                notify=notify,
+                read_seconds=instance._read_seconds,
+                began=began,
+            )
+        except NotWritten as error:
+            error.result = Result(error.record)
+            raise
     return Result(record)
-
-
-def _mention_assumptions(model: Model, problem: str) -> None:
-    if _logger.isEnabledFor(logging.INFO):
-        for line in assumptions(model, problem):
-            notify(line)
-        _mention_idle_nodes(model)
-
-
-def _mention_idle_nodes(model: Model) -> None:
-    """A node that is on no edge is allowed, but one that bars or limits flow is likely a misspelling."""
-    network = model.network
-    idle = ~network.through
-    idle[network.limited_nodes] = True
-    idle[network.tail] = idle[network.head] = False
-    if idle.any():
-        node = int(idle.argmax())
-        what = "a capacity" if network.through[node] else "through = false"
-        notify(f"{model.origin_of('nodes')}: node {network.nodes.name(node)!r} has {what}, but is on no edge.")

@@ -25,9 +25,10 @@ def skim(
 
     `out` names a .csv, .parquet or .omx file to write as well.
     """
+    from distflow.solving.assumptions import posed
     from distflow.studies.skims import skim_table  # It imports the searches' kernels.
 
-    table = skim_table(as_instance(instance)._model, as_result(result)._record)
+    table = skim_table(posed(as_instance(instance)._model, "equilibrium"), as_result(result)._record)
     if out is not None:
         export_table(table, str(out), "skim", ("time", "cost"))
     return table

@@ -14,6 +14,7 @@ from distflow.model.errors import InputError
 from distflow.model.problems import PROBLEMS
 from distflow.model.settings import Settings
 from distflow.model.stopping import NO_FLOW
+from distflow.solving.assumptions import posed
 from distflow.solving.auditing import pair_checks
 from distflow.verification.carried import carried_checks
 from distflow.verification.checks import Failure
@@ -61,6 +62,9 @@ def verify(
         return Verdict((), "summary", f"{record.summary['problem']} has no form {record.summary['form']!r}")
     if "allowed_paths" in model.tables and form not in ("given_paths", NO_FLOW):
         return Verdict((), "summary", f"the result was not confined to the paths of {model.origin_of('allowed_paths')}")
+    asked_of = record.summary.get("settings")
+    limit = asked_of.get("limit") if isinstance(asked_of, dict) else None
+    model = posed(model, problem.name, limit if isinstance(limit, dict) else ())
     passed: list[str] = []
     checks = importlib.import_module(f"distflow.verification.{record.summary['form']}").checks
     settings = Settings(record.summary["problem"], threads=threads, workers=workers, address=address)

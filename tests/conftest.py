@@ -8,9 +8,18 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 
 pytest.register_assert_rewrite("tests.support")
 
+from distflow.model.errors import ON_COMMAND_LINE  # noqa: E402
 from tests.support.commands import run  # noqa: E402, F401
 from tests.support.ray_fixtures import two_actors  # noqa: E402, F401
 from tests.support.stores import gcs, s3  # noqa: E402, F401
+
+
+@pytest.fixture(autouse=True)
+def flags_in_messages():
+    """Tests match messages as the source spells them. model/test_errors.py tests how Python shows them."""
+    token = ON_COMMAND_LINE.set(True)
+    yield
+    ON_COMMAND_LINE.reset(token)
 
 
 @pytest.fixture

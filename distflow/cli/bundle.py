@@ -12,7 +12,9 @@ from typing import IO, Any, NamedTuple
 
 import click
 
+from distflow.cli.reading import take_instance
 from distflow.formats.hints import LINK_MODELS
+from distflow.formats.layout import side_tables
 from distflow.formats.remote_instances import input_files
 from distflow.model.errors import DistflowError, InputError
 from distflow.model.flows.scenarios import FAMILIES
@@ -48,6 +50,8 @@ def bundle(name: str, command: click.Command, options: dict[str, Any]) -> bytes:
     checkpoint = options.get("checkpoint")
     if checkpoint is not None and not is_uri(checkpoint) and not PurePosixPath(checkpoint).is_absolute():
         raise InputError(f"--checkpoint {checkpoint}: the cluster writes it, so give a URI or an absolute path there")
+    if Path(options["instance"]).is_dir() and side_tables([file.name for file in Path(options["instance"]).iterdir()]):
+        take_instance(dict(options))  # The folder's other tables stay here, so this is where they can be refused.
     files: dict[str, tuple[Uri, int]] = {}
     folders: list[str] = []
 

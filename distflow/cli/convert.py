@@ -60,10 +60,11 @@ def _write_lp(instance: "Instance", file: str, problem: str | None) -> str:
     from distflow.model.programs.formulation import formulate
     from distflow.model.shapes import implied_problem
     from distflow.model.soundness import check_sound
+    from distflow.solving.assumptions import posed
     from distflow.storage.files import write_file
 
     problem = problem or implied_problem(instance._model)
-    check_sound(instance._model, problem)
+    check_sound(posed(instance._model, problem), problem)
     program = formulate(instance._model, problem)
     if program.maximizes:
         click.echo("This is a maximum. The LP minimizes its negative, so a solver prints the negative.", err=True)
@@ -73,14 +74,17 @@ def _write_lp(instance: "Instance", file: str, problem: str | None) -> str:
 
 def _write_tables(instance: "Instance", folder: str, problem: str | None) -> str:
     from distflow.formats.tables.delays import read_roads
+    from distflow.formats.tables.interpret import needs_roles
     from distflow.model.soundness import check_sound
+    from distflow.solving.assumptions import posed
     from distflow.storage.results import check_columns
     from distflow.storage.stored import write_instance
 
     problem = problem or instance._model.problem
-    check_sound(instance._model, problem)
+    check_sound(posed(instance._model, problem), problem)
     if problem is not None and PROBLEMS[problem].has_delays:
-        read_roads(instance._model)
+        read_roads(instance._model, 0.0, 0.0)  # The factors are given to the solve.
     check_columns(instance._model)
-    write_instance(instance.tables, folder, problem)
+    is_plain = not instance._account.notices and not any(needs_roles(*each) for each in instance._model.tables.items())
+    write_instance(instance.tables, folder, problem, None if is_plain else instance._account)
     return ", ".join(f"{len(table):,} {name}" for name, table in instance.tables.items())

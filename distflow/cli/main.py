@@ -5,19 +5,21 @@ import sys
 import click
 
 from distflow._version import __version__
+from distflow.cli.check import check
 from distflow.cli.compile import compile_kernels
 from distflow.cli.convert import convert
 from distflow.cli.generate import generate
 from distflow.cli.report import report
 from distflow.cli.solve import solve
+from distflow.cli.starting import print_any_text
 from distflow.cli.submit import job, submit
 from distflow.cli.traffic import select_link, skim
 from distflow.cli.verify import verify
-from distflow.model.errors import DistflowError, InputError
+from distflow.model.errors import ON_COMMAND_LINE, DistflowError, InputError
 
 
 @click.group(
-    commands=[solve, verify, report, skim, select_link, convert, generate, compile_kernels, submit, job],
+    commands=[solve, check, verify, report, skim, select_link, convert, generate, compile_kernels, submit, job],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="distflow")
@@ -30,6 +32,8 @@ def distflow() -> None:
 
 
 def main() -> None:
+    print_any_text()
+    speaking = ON_COMMAND_LINE.set(True)
     try:
         sys.exit(distflow.main(prog_name="distflow", standalone_mode=False))
     except click.ClickException as error:
@@ -43,3 +47,5 @@ def main() -> None:
     except DistflowError as error:
         click.echo(f"error: {error}", err=True)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        ON_COMMAND_LINE.reset(speaking)

@@ -16,6 +16,9 @@ _OPTIONS = (
     _option("--nodes", metavar="FILE", help="The nodes' coordinates, and which of them flow may pass."),
     _option("--column", multiple=True, metavar="NAME=HEADER", help="Your header for a column. May be repeated."),
     _option("--ignore", multiple=True, metavar="NAME", help="A column, table or sheet that is only a label."),
+    _option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only these demands, such as one period."),
+    _option("--length-unit", metavar="UNIT", help="Of roads' lengths: m, km, ft or mi."),
+    _option("--speed-unit", metavar="UNIT", help="Of roads' speeds: km/h, mph or m/s."),
     _option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where text leaves it open."),
     _option("--encoding", metavar="NAME", help="For files that are not UTF-8, such as cp1252."),
     _option("--model", metavar="FILE", help="An SNDlib model file, or directed, undirected or bidirected."),
@@ -32,6 +35,23 @@ def instance_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return click.argument("instance")(command)
 
 
+def take_reading(options: dict[str, Any]) -> dict[str, Any]:
+    """Remove from `options` the arguments of `read`, and return them."""
+    column: dict[str, str] = {}
+    for mapping in options.pop("column"):
+        name, _, header = (part.strip() for part in mapping.partition("="))
+        if not header or column.setdefault(name.lower(), header) != header:
+            raise click.BadParameter(f"{mapping!r}: expected NAME=HEADER, once for each NAME", param_hint="--column")
+    where: dict[str, list[str]] = {}
+    for condition in options.pop("where"):
+        header, _, value = (part.strip() for part in condition.partition("="))
+        if not header or not value:
+            raise click.BadParameter(f"{condition!r}: expected COLUMN=VALUE", param_hint="--where")
+        where.setdefault(header, []).append(value)
+    names = ("demands", "nodes", "decimal", "encoding", "ignore", "model", "length_unit", "speed_unit")
+    return {"column": column, "where": where} | {name: options.pop(name) for name in names}
+
+
 def take_instance(options: dict[str, Any]) -> "Instance":
     """Read the instance, and remove from `options` all that `instance_options` put there.
 
@@ -39,22 +59,19 @@ def take_instance(options: dict[str, Any]) -> "Instance":
     """
     from distflow._instance import read
 
-    column: dict[str, str] = {}
-    for mapping in options.pop("column"):
-        name, _, header = (part.strip() for part in mapping.partition("="))
-        if not header or column.setdefault(name.lower(), header) != header:
-            raise click.BadParameter(f"{mapping!r}: expected NAME=HEADER, once for each NAME", param_hint="--column")
-    others = {name: options.pop(name) for name in ("demands", "nodes", "decimal", "encoding", "ignore", "model")}
+    others = take_reading(options)
     seed, total = options.pop("gravity"), options.pop("total_demand")
     if seed is None and total is not None:
         raise click.UsageError("--total-demand needs --gravity")
-    instance = read(options.pop("instance"), column=column, **others)
+    instance = read(options.pop("instance"), **others)
     if seed is not None:
         instance = instance.with_gravity_demands(seed, total)
     if options.get("failures") is not None:
         from distflow.formats.failures import read_scenarios
         from distflow.formats.hints import Hints
+        from distflow.model.notices import accounting, apart
 
-        hints = Hints({}, others["decimal"], others["encoding"])
-        options["failures"] = read_scenarios(options["failures"], instance._model, hints)
+        hints = Hints({}, others["decimal"], others["encoding"], others["ignore"])
+        with accounting(instance._account) as instance._account, apart():
+            options["failures"] = read_scenarios(options["failures"], instance._model, hints)
     return instance

@@ -7,16 +7,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
 from distflow.formats.hints import Hints
 from distflow.formats.instances import read_table
 from distflow.formats.python.frames import frame_table
 from distflow.formats.remote_instances import copy_input
 from distflow.formats.tables.references import by_row_number
+from distflow.formats.tables.refusals import check_table
 from distflow.model.errors import InputError
-from distflow.model.flows.scenarios import FAMILIES, Scenarios, added_up, family, filled, parse_scenarios
+from distflow.model.flows.scenarios import FAMILIES, Scenarios, added_up, family, parse_scenarios
 from distflow.model.model import Model
 from distflow.model.table import Table
 from distflow.storage.uri import Location, Uri
@@ -31,7 +29,9 @@ def read_scenarios(failures: Any, model: Model, hints: Hints | None = None) -> S
         return added_up([read_scenarios(each, model, hints) for each in failures])
     hints, is_file = hints or Hints(), isinstance(failures, str | PathLike)
     table = _read(failures, hints) if is_file else frame_table("failures", failures, hints)
-    return parse_scenarios(_with_edges_numbered(table, model.table("edges")), model)
+    table = by_row_number("failures", table, model.table("edges"))
+    check_table("failures", table, None)
+    return parse_scenarios(table, model)
 
 
 def _is_row(item: Any) -> bool:
@@ -53,15 +53,3 @@ def _read(location: Location, hints: Hints) -> Table:
             return replace(read_table("failures", copy, hints), origin=str(place))
         except InputError as error:
             raise InputError(str(error).replace(str(copy), str(place))) from None
-
-
-def _with_edges_numbered(table: Table, edges: Table) -> Table:
-    """As in `commodity_edges`, an edge may go by an id that both tables have under one header."""
-    whole, given = filled(table, "edge", 0)
-    if not given.any():
-        return table
-    named = whole.taking(given.nonzero()[0])
-    numbered = by_row_number(named, edges)
-    if numbered is named:
-        return table
-    return table.having(edge=pc.take(numbered.data["edge"], pa.array(given.cumsum() - 1, mask=~given)))

@@ -19,6 +19,10 @@ class Hints:
     """The columns, tables and sheets that are only labels."""
     model: str | None = None
     """An SNDlib model: its file, or one of `LINK_MODELS`."""
+    where: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """For a column of the demands, the values whose rows are kept."""
+    length_unit: str | None = None
+    speed_unit: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, "point", "comma"):

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from os import PathLike
@@ -15,26 +14,25 @@ from distflow.formats import layout
 from distflow.formats.hints import Hints
 from distflow.formats.networks import dimacs, repetita, sndlib, tntp
 from distflow.formats.omx import check_numbering, read_omx
-from distflow.formats.tables import gmns
-from distflow.formats.tables.delays import delay_columns
-from distflow.formats.tables.headers import candidates, check_hints, check_hints_used, standardize
-from distflow.formats.tables.meanings import bears_on_answer, standard_table
-from distflow.formats.tables.references import resolved, spelled_as_on_edges
-from distflow.formats.tables.zones import zone_column, zoned_ends
+from distflow.formats.tables.dialects import dialect_of
+from distflow.formats.tables.headers import check_hints, check_hints_used, meaning_of, standardize
+from distflow.formats.tables.interpret import as_stored, resolved, standard_table
+from distflow.formats.tables.references import spelled_as_on_edges
 from distflow.formats.text.decoding import read_text
-from distflow.formats.text.delimited import parse_delimited, text_cells
+from distflow.formats.text.delimited import parse_delimited
 from distflow.formats.text.parts import read_text_parts
-from distflow.formats.text.workbooks import read_sheet, read_workbook
+from distflow.formats.text.workbooks import read_sheet, read_workbook, unread_sheets
+from distflow.formats.unread import account_for, check_unread, is_ignored, read_settings
 from distflow.model.errors import InputError
 from distflow.model.flows.network import repeats
 from distflow.model.ids import Ids
 from distflow.model.model import TABLES, Model
-from distflow.model.notices import notify
+from distflow.model.notices import apart, assume, fault, notify, pass_over
 from distflow.model.table import Table
 from distflow.storage import limits
 from distflow.storage.parquet import check_lacking, parts
 from distflow.storage.parts import refuse_logged
-from distflow.storage.stored import read_stored
+from distflow.storage.stored import read_stored, stored_account, stored_format
 from distflow.storage.uri import Uri
 
 Location = str | PathLike[str]
@@ -60,6 +58,7 @@ class _Found:
     settled: bool = False
     """Whether distflow stored these tables, or their format leaves no doubt about their ids."""
     takes_model: bool = False
+    is_workbook: bool = False
 
 
 def read_model(
@@ -71,12 +70,14 @@ def read_model(
     origin, path = str(path), _existing(path)
     if path.is_dir() and (network := layout.tntp_network(_names(path))):
         path /= network
-    files = {name: _existing(file) for name, file in (("demands", demands), ("nodes", nodes)) if file is not None}
-    own_files = _table_files(path) if path.is_dir() else {}
-    for name, file in _companions(path).items():
-        if files.setdefault(name, file) is file:
+    given = {name: _existing(file) for name, file in (("demands", demands), ("nodes", nodes)) if file is not None}
+    own_files = _table_files(path, hints) if path.is_dir() else {}
+    files = dict(given)
+    for name, file in (own_files or _companions(path)).items():
+        if hints.ignores(name) or hints.ignores(file.name) or not files.setdefault(name, file).samefile(file):
+            pass_over(str(file))
+        elif not own_files and name not in given:
             notify(f"Reading the {name} from {file}.")
-    files = own_files | files
 
     @cache
     def read(name: str) -> _Found:
@@ -86,22 +87,41 @@ def read_model(
             return _Found({name: read_omx(files[name], hints, names)})
         return _read_table(name, files[name], hints)
 
-    own = _Found() if own_files else _read_network(path, hints, list(files), lambda name: read(name).tables[name])
-    tables, problem, settled = own.tables, own.problem, set(own.tables if own.settled else ())
-    for name in files:
-        table = read(name).tables[name]
-        if name == "nodes" and name in tables:
-            table = _joined(tables[name], spelled_as_on_edges(table, tables["edges"]))
-        tables[name], problem = table, problem or read(name).problem
-        settled = settled | {name} if read(name).settled else settled - {name}
-    check_hints_used(tables, hints)
-    if "edges" in tables and "demands" in files and files["demands"].suffix.lower() == ".omx":
-        check_numbering(tables["demands"], tables["edges"], tables.get("nodes"))
+    own = _Found()
+    with apart():
+        own = own if own_files else _read_network(path, hints, list(files), lambda name: read(name).tables[name])
+    tables = {name: table for name, table in own.tables.items() if name == "edges" or not hints.ignores(name)}
+    problem, settled = own.problem, set(tables if own.settled else ())
+    for name in sorted(files, key=TABLES.index):
+        with apart():
+            table = read(name).tables[name]
+            if name == "nodes" and name in tables:
+                table = _joined(tables[name], spelled_as_on_edges(table, tables["edges"]))
+            tables[name], problem = table, problem or read(name).problem
+            settled = settled | {name} if read(name).settled else settled - {name}
+    with apart():
+        check_hints_used(tables, hints)
     if hints.model is not None and not own.takes_model:
-        raise InputError(f"{path}: --model is for SNDlib's networks, and this is none")
-    if "edges" in tables and gmns.is_link_table(tables["edges"]) and "edges" not in settled:
-        _check_gmns(tables, path if own_files else path.parent, hints, whole=bool(own_files))
-    tables = {name: replace(table, decimal=hints.decimal) for name, table in resolved(tables, settled).items()}
+        fault(str(path), "--model is for SNDlib's networks, and this is none")
+    if "edges" not in tables or not len(tables["edges"]):
+        return Model(resolved(tables, hints, settled), origin, problem)
+
+    if "demands" in tables and files.get("demands", path).suffix.lower() == ".omx":
+        check_numbering(tables["demands"], tables["edges"], tables.get("nodes"))
+    folder = path if own_files else path.parent
+    has_settings = "edges" not in settled and dialect_of(tables["edges"]) is not None
+    settings = read_settings(folder, layout.settings_files(_names(folder)) if has_settings else [], hints)
+    tables = resolved(
+        {name: replace(table, decimal=hints.decimal) for name, table in tables.items()}, hints, settled, settings
+    )
+    if own_files or (has_settings and layout.has_companions(path.name)):
+        for file in (folder / name for name in layout.side_tables(_names(folder))):
+            with apart():
+                if file.is_file() and not any(file.samefile(other) for other in (path, *files.values())):
+                    account_for(file, tables, hints, given, refuses=bool(own_files) and "edges" not in settled)
+    elif own.is_workbook:
+        for title, sheet in unread_sheets(path, hints, tables.values()):
+            check_unread(sheet, title, tables, given)
     return Model({name: tables[name] for name in TABLES if name in tables}, origin, problem)
 
 
@@ -123,21 +143,24 @@ def _names(folder: Path) -> list[str]:
         raise InputError(f"{folder}: {error.strerror}") from None
 
 
-def _table_files(folder: Path) -> dict[str, Path]:
+def _table_files(folder: Path, hints: Hints) -> dict[str, Path]:
     """Empty if the folder is itself one table in parts."""
     names, files = _names(folder), {}
     for table, ranks in layout.table_entries(names).items():
         ranks = [[name for name in rank if _may_be_table(folder / name)] for rank in ranks]
         best = next(filter(None, ranks), [])
+        best = [name for name in best if not hints.ignores(name)] or best[:1]
         if len(best) > 1:
-            raise InputError(f"{folder}: both {best[0]} and {best[1]} are there; keep one")
+            raise InputError(f"{folder}: both {best[0]} and {best[1]} are there; keep one, or give --ignore {best[1]}")
         for name in best:
             files[table] = folder / name
-            if passed := [other for rank in ranks for other in rank if other != name]:
-                notify(f"{folder}: {name} is read, and not {' or '.join(passed)}.")
-    unread = [name for table, name in layout.unreadable_tables(names) if table not in files]
-    if files and unread:
-        notify(f"{folder}: not read: {', '.join(unread)}; a table must be CSV, Parquet or .xlsx.")
+            for other in (other for rank in ranks for other in rank if other != name):
+                assume(f"{folder}: {name} is read, and not {other}.")
+                pass_over(str(folder / other))
+    for table, name in layout.unreadable_tables(names) if files else ():
+        if table not in files and not is_ignored(name, hints):
+            fault(str(folder / name), f"a table must be CSV, Parquet or .xlsx. Save it so, or give --ignore {name}")
+        pass_over(str(folder / name))
     if not files and not layout.is_one_table(folder.name, names):
         refuse_logged(Uri.of(folder), names)
         seen = ", ".join([name for name in names if not name.startswith(".")][:8])
@@ -162,28 +185,6 @@ def _companions(file: Path) -> dict[str, Path]:
     return {table: file.parent / name for table, name in found.items() if table in TABLES}
 
 
-def _check_gmns(tables: dict[str, Table], folder: Path, hints: Hints, *, whole: bool) -> None:
-    """Names the further tables of a GMNS network. Those of a folder that was given `whole` may also refuse it."""
-    read = {Path(table.origin).name for table in tables.values()}
-    others = [name for name in layout.gmns_others(_names(folder)) if name not in read]
-    for name in [name for name in others if name.lower().startswith("config.")]:
-        others.remove(name)
-        with suppress(InputError):  # Without units, the times say what they assume.
-            config, _ = text_cells("nodes", read_text(folder / name, hints), folder / name, hints)
-            tables["edges"] = gmns.with_units(tables["edges"], config)
-    for name in list(others) if whole else ():
-        stem, file = name.lower().partition(".")[0], folder / name
-        if stem in ("movement", "zone") and (text := read_text(file, hints, may_be_empty=True)):
-            table, _ = text_cells("nodes", text, file, hints)
-            if stem == "movement":
-                gmns.check_movements(table, tables["edges"])
-                others.remove(name)
-            elif "demands" in tables and zoned_ends(tables["demands"]) and not zone_column(tables.get("nodes")):
-                gmns.check_zones(table)
-    if others:
-        notify(f"{folder}: not read: {', '.join(others)}. Only links, nodes and one table of demands are.")
-
-
 def _container(path: Path) -> str:
     """What is not one file of text goes by its name, or else by its first bytes."""
     if path.suffix.lower() == ".omx":
@@ -191,7 +192,7 @@ def _container(path: Path) -> str:
     if path.is_dir():
         names = [part.name for part in parts(path)]
         if len(names) > 1 and not path.suffix and not all(name.startswith(("part", "data")) for name in names):
-            notify(f"{path}: its {len(names):,} files, from {names[0]} to {names[-1]}, are read as one table.")
+            assume(f"{path}: its {len(names):,} files, from {names[0]} to {names[-1]}, are read as one table.")
         return "text parts" if all(map(layout.TEXT.fullmatch, names)) else "parquet"
     if layout.PARQUET.fullmatch(path.name):
         return "parquet"
@@ -222,7 +223,7 @@ def _read_network(file: Path, hints: Hints, given: list[str], read: Callable[[st
     """The tables in one file. Those `given` come from other files, through `read`."""
     container = _container(file)
     if container == "workbook":
-        return _Found(read_workbook(file, hints, given))
+        return _Found(read_workbook(file, hints, given), is_workbook=True)
     if container != "text":
         return _read_table("edges", file, hints)
     kind, text = _open(file, hints)
@@ -250,12 +251,11 @@ def _read_table(name: str, file: Path, hints: Hints) -> _Found:
     container = _container(file)
     if container == "parquet":
         data, problem = read_stored(file)
-        if b"distflow" in (data.schema.metadata or {}):  # Its columns are standard or else only carried.
-            return _Found({name: standardize(name, Table(data, str(file)), hints, guess=False)}, problem, settled=True)
         table = Table(data, str(file))
-        read = [data.column_names[at[0]] for at in candidates(name, data.column_names, hints).values()]
-        read += [header for header in data.column_names if bears_on_answer(name, header)]
-        check_lacking(data, [header for header in read + delay_columns(table) if not hints.ignores(header)])
+        if (version := stored_format(data)) is not None:
+            stored_account(data)
+            return _Found({name: standardize(name, as_stored(name, table, version), hints, guess=False)}, problem, True)
+        check_lacking(data, [one for one in data.column_names if meaning_of(name, one) and not hints.ignores(one)])
         return _Found({name: standard_table(name, table, hints)})
     if container != "text":
         return _Found({name: (read_sheet if container == "workbook" else read_text_parts)(name, file, hints)})
@@ -292,4 +292,11 @@ def _joined(own: Table, added: Table) -> Table:
             through[ids.find(column)[stated]] = table.flags("through", True)[stated]
         joined["through"] = pa.array(through)
     schema = pa.schema([pa.field(name, cells.type, metadata=marks.get(name)) for name, cells in joined.items()])
-    return replace(added, data=pa.table(joined, schema), lines=None, files=None, labels={**own.labels, **added.labels})
+    return replace(
+        added,
+        data=pa.table(joined, schema),
+        lines=None,
+        files=None,
+        labels={**own.labels, **added.labels},
+        roles={**own.roles, **added.roles},
+    )

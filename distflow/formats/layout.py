@@ -12,10 +12,7 @@ WORKBOOK = re.compile(r".*\.xls[xm]", re.IGNORECASE | re.DOTALL)
 _FORMS = (r"\.(parquet|pq|(csv|tsv|txt)(\.gz)?)", r"(\.xls[xm])?", r"\.omx")
 """In order of preference: a CSV often lies beside the workbook that it was saved from."""
 _GMNS = {"edges": "links?|edges", "nodes": "nodes?", "demands": "demands?"}
-_GMNS_OTHERS = re.compile(
-    r"(config|movement|zone|lane|segment|signal_\w+|\w+_tod|segment_lane|demand_\w+|\w+_demand)\.csv(\.gz)?",
-    re.IGNORECASE,
-)
+_SETTINGS = r"(config|settings|mode_type)\.csv|settings\.ya?ml"
 _TNTP = r"(.*)_net(?:work(?=.*\.tntp))?(_.*(?=\.tntp))?\.(tntp|txt)(\.gz)?"
 """As in `Anaheim_net.tntp` and `Goldcoast_network_2016_01.tntp`."""
 _SNDLIB = r"(.*)\.(txt|xml)(\.gz)?"
@@ -34,13 +31,20 @@ def is_gmns_folder(names: Sequence[str]) -> bool:
     return has_links and not has_edges
 
 
-def gmns_others(names: Sequence[str]) -> list[str]:
-    """The further tables of GMNS that bear on where flow can go."""
-    return [name for name in names if _GMNS_OTHERS.fullmatch(name)]
+def settings_files(names: Sequence[str]) -> list[str]:
+    """Those in which road tools state units, periods and classes."""
+    return _matching(names, _SETTINGS)
+
+
+def side_tables(names: Sequence[str]) -> list[str]:
+    """The entries that may hold a table, though none of the instance's."""
+    own = {name for ranks in table_entries(names).values() for rank in ranks for name in rank}
+    found = _matching(names, f"(?!~\\$)({PARQUET.pattern}|{TEXT.pattern}|{WORKBOOK.pattern})")
+    return [name for name in found if name not in own and name not in settings_files(names)]
 
 
 def companions(file: str, names: Sequence[str]) -> dict[str, str]:
-    """The entries beside a network's file that are read with it: tables by table, and SNDlib's models by name."""
+    """The entries beside a network's file that are read with it: tables by table, and settings and models by name."""
     patterns = {}
     if tntp := re.fullmatch(_TNTP, file, re.IGNORECASE):
         stem, end = re.escape(tntp[1]), re.escape(f"{tntp[2] or ''}.{tntp[3]}")
@@ -48,7 +52,8 @@ def companions(file: str, names: Sequence[str]) -> dict[str, str]:
     elif gmns := re.fullmatch(r"link(\.\w+)(\.gz)?", file, re.IGNORECASE):
         patterns = {"demands": "demand" + re.escape(gmns[1]), "nodes": "node" + re.escape(gmns[1])}
     tables = {table: name for table, pattern in patterns.items() for name in _matching(names, pattern + r"(\.gz)?")}
-    return tables | {name: name for name in sndlib_models(file, names)}
+    others = settings_files(names) if "demands" in patterns and not tntp else sndlib_models(file, names)
+    return tables | {name: name for name in others}
 
 
 def sndlib_models(file: str, names: Sequence[str]) -> list[str]:
@@ -82,7 +87,7 @@ def unreadable_tables(names: Sequence[str]) -> list[tuple[str, str]]:
     return [(table, name) for table in TABLES for name in _matching(names, table + form)]
 
 
-def folder_inputs(folder: str, names: Sequence[str], with_demands: bool = True) -> list[str]:
+def folder_inputs(folder: str, names: Sequence[str], with_demands: bool, with_side_tables: bool) -> list[str]:
     """The entries that reading a folder of this name may open."""
     entries = table_entries(names)
     if network := tntp_network(names):
@@ -90,7 +95,7 @@ def folder_inputs(folder: str, names: Sequence[str], with_demands: bool = True) 
     if not entries:
         return list(names) if is_one_table(folder, names) or any(map(PARQUET.fullmatch, names)) else []
     wanted = (ranks for table, ranks in entries.items() if with_demands or table != "demands")
-    others = gmns_others(names) if is_gmns_folder(names) else []
+    others = settings_files(names) + side_tables(names) * with_side_tables
     return [name for ranks in wanted for rank in ranks for name in rank] + others
 
 

@@ -7,13 +7,18 @@ from pathlib import Path
 from distflow.formats import layout
 from distflow.formats.hints import Hints
 from distflow.formats.instances import read_model
-from distflow.formats.tables.headers import is_list_of_nodes
+from distflow.formats.tables.headers import candidates, names_zones, standardize
+from distflow.formats.tables.refusals import may_matter
 from distflow.model.errors import InputError
 from distflow.model.model import Model
+from distflow.model.notices import naming
+from distflow.model.table import Table
+from distflow.storage import limits
 from distflow.storage.parquet import parts as part_files
 from distflow.storage.parquet import write_parquet
 from distflow.storage.partitioned import PartitionedModel, Parts
 from distflow.storage.parts import refuse_logged
+from distflow.storage.stored import stored_format
 from distflow.storage.uri import Location, Uri, cause_of, is_uri
 
 _PARTITIONED_DEMANDS = "demands.parquet"
@@ -46,7 +51,8 @@ def read_located(path: Location, demands: Location | None, nodes: Location | Non
             originals[str(demands)] = str(parts.folder)
         others = (None if file is None else local(file, role) for role, file in (("d", demands), ("n", nodes)))
         try:
-            model = read_model(local(path, "i"), next(others), next(others), hints)
+            with naming(original):
+                model = read_model(local(path, "i"), next(others), next(others), hints)
         except InputError as error:
             raise InputError(original(str(error))) from None
     tables = {name: replace(table, origin=original(table.origin)) for name, table in model.tables.items()}
@@ -54,15 +60,17 @@ def read_located(path: Location, demands: Location | None, nodes: Location | Non
     return model if parts is None else PartitionedModel(model, parts)
 
 
-def input_files(place: Uri, with_demands: bool = True) -> dict[str, tuple[Uri, int]]:
-    """What reading this place would open, with sizes, by name from its parent: not whatever else lies there."""
+def input_files(place: Uri, with_demands: bool = True, with_side_tables: bool = False) -> dict[str, tuple[Uri, int]]:
+    """What reading this place would read, with sizes, by name from its parent: not whatever else lies there."""
     if place.is_dir():
         names = place.names()
         if not layout.table_entries(names):
             refuse_logged(place, names)
-        entries = {
-            f"{place.name}/{name}": place / name for name in layout.folder_inputs(place.name, names, with_demands)
-        }
+        wanted = layout.folder_inputs(place.name, names, with_demands, with_side_tables)
+        entries = {f"{place.name}/{name}": place / name for name in wanted}
+        for name in layout.side_tables(names) if layout.table_entries(names) else ():
+            if not (place / name).is_file() or (place / name).size() > limits.SIDE_TABLE_BYTES:
+                entries.pop(f"{place.name}/{name}", None)
     elif not place.is_file():
         raise InputError(f"{place}: no such file or folder")
     else:
@@ -85,7 +93,7 @@ def copy_input(place: Uri, into: Path, with_demands: bool) -> Path:
     try:
         if place.is_dir():
             (into / place.name).mkdir(parents=True)
-        for name, (file, _) in input_files(place, with_demands).items():
+        for name, (file, _) in input_files(place, with_demands, with_side_tables=True).items():
             if ".." not in name.split("/"):
                 file.copy_to(Uri.of(into / name))
     except OSError as error:
@@ -94,7 +102,7 @@ def copy_input(place: Uri, into: Path, with_demands: bool) -> Path:
 
 
 def _partitioned_demands(path: Location, demands: Location | None, hints: Hints) -> Parts | None:
-    """The demands, if they are a list of pairs in several Parquet files."""
+    """The demands, if they are a list of pairs in several Parquet files, and nothing needs to see all their rows."""
     place = Uri.of(demands or path)
     try:
         folder = place if demands is not None else _own_demands(place)
@@ -108,7 +116,20 @@ def _partitioned_demands(path: Location, demands: Location | None, hints: Hints)
     if len(files) == 1 or any(layout.TEXT.fullmatch(file.name) for file in files):
         return None
     parts = Parts(folder)
-    return parts if is_list_of_nodes(parts.empty.column_names, hints) else None
+    headers = parts.empty.column_names
+    found = candidates("demands", headers, hints)
+    if (
+        hints.where
+        or not {"source", "sink", "demand"} <= found.keys()
+        or any(names_zones(headers[found[end][0]]) for end in ("source", "sink"))
+    ):
+        return None
+    is_stored = stored_format(parts.empty) is not None
+    return (
+        parts
+        if is_stored or not may_matter("demands", standardize("demands", Table(parts.empty, str(folder)), hints))
+        else None
+    )
 
 
 def _own_demands(instance: Uri) -> Uri | None:

@@ -59,11 +59,11 @@ class Ids:
             plain = Ids(as_integers(pa.chunked_array([self.values])).combine_chunks())
             found = np.where(found < 0, plain.find(as_integers(ids)), found)
         if (missing := found < 0).any():
-            near = self._near(str(ids[int(missing.argmax())].as_py()))
+            near = self.near(str(ids[int(missing.argmax())].as_py()))
             table.refuse(missing, column, unknown + ("" if near is None else f", but there is {near!r}"))
         return found
 
-    def _near(self, name: str) -> str | None:
+    def near(self, name: str) -> str | None:
         """An id that the user may have meant: the same but for case, accents, zeros or a slip."""
         known = {_loosely(other): other for other in self.values[:_SEARCHED].cast(pa.string()).to_pylist()}
         loose = _loosely(name)

@@ -1,10 +1,14 @@
 """How the user is told of something that is no error."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from copy import deepcopy
 from dataclasses import dataclass, field
+from typing import Any
+
+from distflow.model.errors import DistflowError, InputError, spelled
 
 _logger = logging.getLogger("distflow")
 notify = _logger.info
@@ -22,31 +26,72 @@ class Account:
 
 
 _account: ContextVar[Account | None] = ContextVar("account", default=None)
+_faults: ContextVar[dict[str, str] | None] = ContextVar("faults", default=None)
+_shown: ContextVar[Callable[[str], str]] = ContextVar("shown", default=str)
 
 
 @contextmanager
-def accounting() -> Iterator[Account]:
-    """Collects what `assume` and `pass_over` are told inside the block, on this thread."""
-    token = _account.set(account := Account())
+def _setting(variable: ContextVar[Any], value: Any) -> Iterator[Any]:
+    token = variable.set(value)
     try:
-        yield account
+        yield value
     finally:
-        _account.reset(token)
+        variable.reset(token)
+
+
+def naming(original: Callable[[str], str]) -> AbstractContextManager[Any]:
+    """Inside the block, messages on a local copy name the files that `original` puts in its place."""
+    return _setting(_shown, original)
+
+
+def accounting(earlier: Account | None = None) -> AbstractContextManager[Account]:
+    """Collects what `assume` and `pass_over` are told inside the block, on this thread, after what was told earlier."""
+    return _setting(_account, deepcopy(earlier) or Account())
+
+
+def account() -> Account:
+    return _account.get() or Account()
 
 
 def assume(notice: str) -> None:
     """Says what the input was taken to mean. It is a warning, so that Python shows it with no set-up."""
-    account = _account.get() or Account()
-    if notice not in account.notices:
-        account.notices.append(notice)
+    if (notice := spelled(_shown.get()(notice))) not in account().notices:
+        account().notices.append(notice)
         _logger.warning(notice)
 
 
 def pass_over(place: str) -> None:
     """Lists a file, sheet or column as not read."""
-    account = _account.get() or Account()
-    if place not in account.not_read:
-        account.not_read.append(place)
+    if (place := _shown.get()(place)) not in account().not_read:
+        account().not_read.append(place)
+
+
+def collecting(faults: dict[str, str] | None) -> AbstractContextManager[Any]:
+    """Inside the block `fault` adds its messages to `faults`, one for each place. With None it raises again."""
+    return _setting(_faults, faults)
+
+
+def fault(place: str, cause: str) -> None:
+    """Refuses the input. Where faults are collected this returns, and the caller goes on as well as it can."""
+    if (faults := _faults.get()) is None:
+        raise InputError(f"{place}: {cause}")
+    faults.setdefault(place, spelled(_shown.get()(f"{place}: {cause}")))
+
+
+@contextmanager
+def apart() -> Iterator[None]:
+    """A step of reading. Where faults are collected, the steps after it are taken even if it fails."""
+    try:
+        yield
+    except Exception as error:
+        faults = _faults.get()
+        # A step that goes on after a fault may trip over the bad cell. The fault is known, so the rest is noise.
+        if faults is None or not (faults or isinstance(error, DistflowError)):
+            raise
+        if isinstance(error, DistflowError) and not any(
+            str(error).startswith(f"{place}: ") for place in faults if "," in place
+        ):
+            faults.setdefault(str(error), _shown.get()(str(error)))
 
 
 class Rounds(str):

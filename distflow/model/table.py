@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from typing import Any, NoReturn
 
 import numpy as np
@@ -12,10 +13,35 @@ import pyarrow.compute as pc
 
 from distflow.model.arrays import Flags, Floats, Ints
 from distflow.model.errors import InputError
+from distflow.model.notices import fault
 
 # Spreadsheets write truth values in their own language.
 TRUE_WORDS = ("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro")
 FALSE_WORDS = ("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso", "onwaar")
+_ROLE = b"distflow.role"
+
+
+class Role(StrEnum):
+    """What is known of a column besides its header."""
+
+    NAMED = "named"
+    """The user or the format chose it for its meaning."""
+    LABEL = "label"
+    """It has no meaning, whatever its header."""
+    APPLIED = "applied"
+    """What it says is in the standard columns already."""
+    SETTLED = "settled"
+    """It is taken as it stands, with an empty cell for the default: it was stored so, or its format says so."""
+    MONEY = "money"
+    """A `cost` that is no time."""
+    TWO_WAY = "two-way"
+    """An `undirected` or a `reverse_of` that comes from links that go both ways."""
+
+
+def stored_roles(data: pa.Table) -> dict[str, Role]:
+    """The roles that `Table.with_roles` left in the columns' metadata."""
+    found = {field.name: (field.metadata or {}).get(_ROLE, b"").decode(errors="replace") for field in data.schema}
+    return {name: Role(role) for name, role in found.items() if role in tuple(Role)}
 
 
 @dataclass(frozen=True)
@@ -33,6 +59,7 @@ class Table:
     """The destinations in the header, if these are demands from a matrix."""
     decimal: str | None = None
     """The decimal mark that the user named, for the columns that are parsed only when a problem needs them."""
+    roles: Mapping[str, Role] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return int(self.data.num_rows)
@@ -42,6 +69,9 @@ class Table:
 
     def place(self, row: int | None, column: str | None) -> str:
         parts = [self.origin]
+        if row is not None and self.across and {"source", "sink"} <= {*self.data.column_names}:
+            line = "" if self.lines is None else f"line {self.lines[row]}, "
+            return f"{self.origin}, {line}from {_shown(self.data['source'][row])} to {_shown(self.data['sink'][row])}"
         if row is not None and self.lines is not None:
             file = "" if self.files is None else f" of {self.files[row]}"
             parts.append(f"row {row} (line {self.lines[row]}{file})")
@@ -63,10 +93,23 @@ class Table:
             data = data.append_column(name, cells) if at < 0 else data.set_column(at, name, cells)
         return replace(self, data=data)
 
+    def marking(self, role: Role, *columns: str) -> "Table":
+        return replace(self, roles={**self.roles, **dict.fromkeys(columns, role)})
+
+    def with_roles(self) -> pa.Table:
+        """The data with each role in its column's metadata, so that the table means the same if it is read again."""
+        data = self.data
+        for at, own in enumerate(data.schema):
+            if own.name in self.roles:
+                data = data.set_column(
+                    at, own.with_metadata({**(own.metadata or {}), _ROLE: self.roles[own.name]}), data[at]
+                )
+        return data
+
     def noting(self, column: str, name: bytes, number: float) -> "Table":
         """With a number in a column's metadata, which is stored with it."""
         at = self.data.column_names.index(column)
-        noted = self.data.field(at).with_metadata({name: repr(number)})
+        noted = self.data.field(at).with_metadata({**(self.data.field(at).metadata or {}), name: repr(number)})
         return replace(self, data=self.data.set_column(at, noted, self.data.column(at)))
 
     def noted(self, column: str, name: bytes) -> float | None:
@@ -91,13 +134,18 @@ class Table:
     def fail(self, row: int | None, column: str | None, cause: str) -> NoReturn:
         raise InputError(f"{self.place(row, column)}: {cause}")
 
+    def doubt(self, column: str | None, cause: str) -> None:
+        """As `fail`, but `check` goes on after it."""
+        fault(self.place(None, column), cause)
+
     def refuse(self, bad: Flags, column: str, cause: str) -> None:
-        """Fail at the first bad row, if any. `{}` in the cause stands for that cell."""
+        """Fail at the first bad row, if any; `check` goes on. `{}` in the cause stands for that cell."""
         if bad.any():
             row, others = int(bad.argmax()), int(bad.sum()) - 1
             cell = _shown(self.data[column][row]) if column in self else "the default"
             more = f" (and {others:,} more {'row' if others == 1 else 'rows'})" if others else ""
-            self.fail(row, column, cause.replace("{}", cell) + more)
+            said, stop, remedy = cause.partition(". ")  # A refusal ends with its remedy.
+            fault(self.place(row, column), (said + more + stop + remedy).replace("{}", cell))
 
     def column(self, name: str) -> pa.ChunkedArray:
         """A column that must be there, without dictionary or view encoding."""
@@ -124,6 +172,15 @@ class Table:
         values = np.array(column.to_numpy(), dtype=np.float64)
         self.refuse(np.isnan(values), name, "NaN is not a number")
         return values
+
+    def is_empty(self, name: str) -> Flags:
+        column = self.column(name)
+        is_blank = pc.equal(pc.utf8_trim_whitespace(column), "") if _is_text(column.type) else column.is_null()
+        return np.array(is_blank.fill_null(True).to_numpy(), np.bool_)
+
+    def is_filled(self, name: str) -> bool:
+        """Whether any row has a value."""
+        return self.data.column(self.data.column_names.index(name)).null_count < len(self)
 
     def flags(self, name: str, default: bool) -> Flags:
         if name not in self:
@@ -181,7 +238,7 @@ class Table:
         number = r"^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity|nan)$"
         valid = pc.match_substring_regex(text, number, ignore_case=True).fill_null(True)
         self.refuse(~valid.to_numpy(), name, "{} is not a number")
-        return text.cast(pa.float64())
+        return pc.if_else(valid, text, None).cast(pa.float64())
 
 
 def plain_id(text: str) -> str:

@@ -1,39 +1,116 @@
-"""What the input was taken to mean, in the two lines that a user reads before the solve."""
+"""What the input is taken to mean for a problem: what is refused, what is assumed, and what plays no part."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from distflow.formats.tables.delays import delay_columns
-from distflow.formats.tables.expansion_costs import expansion_remark
+from distflow.formats.tables.delays import read_roads
+from distflow.formats.tables.directions import as_roads
+from distflow.formats.tables.expansion_costs import expansion_column, expansion_remark
+from distflow.formats.tables.headers import find, key, label, meaning_of
+from distflow.formats.tables.interpret import EDGE_OWNERS
+from distflow.formats.tables.meanings import COLUMNS, READ
+from distflow.formats.tables.references import on_both_ways
+from distflow.formats.tables.refusals import check_table
 from distflow.jit.compiler import lean
-from distflow.model.arrays import Flags, Ints
-from distflow.model.errors import InputError
-from distflow.model.flows.network import Network
+from distflow.model.arrays import Flags, Floats, Ints
+from distflow.model.flows.network import Network, is_carried
+from distflow.model.flows.roads import Roads
 from distflow.model.model import Model
+from distflow.model.notices import apart, assume, notify, pass_over
 from distflow.model.problems import PROBLEMS
-from distflow.model.table import Table
+from distflow.model.settings import Settings
+from distflow.model.table import Role, Table
+from distflow.storage.partitioned import PartitionedModel
 
-_NOT_COSTS = ("tail", "head", "capacity", "lower", "gain", "undirected")
-_SAMPLED_ROWS, _COLUMNS_NAMED = 1000, 10
+TRIP_MINUTES = (0.1, 24 * 60)
+"""A mean trip outside this range shows that lengths and speeds are in other units than they were taken to be."""
 
 
-def assumptions(model: Model, problem: str) -> Iterator[str]:
-    yield _network(model.network)
-    if PROBLEMS[problem].adds_capacity:
-        yield expansion_remark(model)
-    if PROBLEMS[problem].uses_costs and not PROBLEMS[problem].has_delays:
-        yield _costs(model)
-        if headers := delay_columns(model.table("edges")):
-            named = " and ".join(map(repr, headers))
-            yield (
-                f"{problem} ignores {named}: its costs are per unit of flow, whatever the load. "
-                "With --problem equilibrium, times rise with the load."
+def headers_of(model: Model) -> dict[str, Table]:
+    """The tables, without reading demands that are in parts."""
+    is_apart = isinstance(model, PartitionedModel)
+    return {name: model.header if is_apart and name == "demands" else model.tables[name] for name in model.tables}  # type: ignore[attr-defined]
+
+
+def posed(model: Model, problem: str | None, also_read: Collection[str] = ()) -> Model:
+    """The model as this problem reads it, or a refusal of what would change its answer and is not honoured."""
+    own_terms = model.tables.get("commodity_edges")
+    for name, table in headers_of(model).items():
+        with apart():
+            check_table(name, table, problem, also_read, has_own_costs=own_terms is not None and "cost" in own_terms)
+    if problem is None or not PROBLEMS[problem].has_delays or "edges" not in model.tables:
+        return model
+    if (edges := as_roads(model.table("edges"))) is model.table("edges"):
+        return model
+    tables = headers_of(model) | {"edges": edges}
+    tables |= {name: on_both_ways(tables[name], edges, owner) for name, owner in EDGE_OWNERS.items() if name in tables}
+    roads = Model(tables, model.origin, model.problem)
+    return PartitionedModel(roads, model.parts) if isinstance(model, PartitionedModel) else roads
+
+
+def state_assumptions(model: Model, settings: Settings) -> dict[str, dict[str, str | None]]:
+    """Tells the user what is assumed and what is not read. Returns each table's columns, with their meanings."""
+    spec, used = settings.spec, [*(settings.limit or ())]
+    if not spec.is_program:
+        edges = model.table("edges")
+        notify(describe_network(model.network))
+        if edges.roles.get("undirected") == Role.TWO_WAY and model.network.undirected.any():
+            assume(
+                f"{edges.origin}: a two-way edge's directions share its capacity; reverse_capacity gives each its own."
             )
+        if not np.isfinite(model.network.capacity).any():
+            assume(f"{edges.origin}: no edge has a capacity, so none is limited.")
+    if spec.has_delays:
+        roads = read_roads(model, settings.toll_factor, settings.distance_factor)
+        _check_trips(model, roads)
+        used += roads.columns
+        for remark in roads.remarks:
+            assume(remark)
+    elif spec.adds_capacity:
+        assume(expansion_remark(model))
+        used.append(expansion_column(model.table("edges")))
+    elif spec.uses_costs:
+        for remark in _costs(model, settings.problem):
+            assume(remark)
+    meanings = {
+        name: dict(column_meanings(name, table, settings.problem, used)) for name, table in headers_of(model).items()
+    }
+    for name, table in headers_of(model).items():
+        for header in (header for header, meaning in meanings[name].items() if meaning is None):
+            pass_over(table.place(None, header))
+    return meanings
 
 
-def _network(network: Network) -> str:
+def column_meanings(
+    name: str, table: Table, problem: str | None, used: Collection[str] = ()
+) -> Iterator[tuple[str, str | None]]:
+    """Each header, with the meaning in which it is read, or None. `used` are the edges' columns that were looked up."""
+    has_delays = problem is not None and PROBLEMS[problem].has_delays
+    for column in table.data.column_names:
+        header, role = label(table, column), table.roles.get(column)
+        meaning = column if column in READ[name] else meaning_of(name, column.removeprefix("input_"))
+        is_read = meaning in READ[name] and (problem is None or problem in READ[name][str(meaning)].by)
+        if role == Role.LABEL or (is_carried(table.data, column) and column not in used):
+            yield header, None
+        elif name == "edges" and {column, header} & {*used}:
+            yield header, "free_flow_time" if has_delays and column == "cost" else meaning or "the limit"
+        elif (
+            role in (Role.APPLIED, Role.TWO_WAY)
+            or column in ("source_zone", "sink_zone")
+            or (column in table.labels.values() and column not in COLUMNS[name])
+        ):
+            yield header, meaning or "applied"
+        elif column in COLUMNS[name]:
+            yield header, column if is_read and not (has_delays and name == "edges" and column == "cost") else None
+        else:
+            is_looked_up = (
+                name != "edges" and meaning in ("zone", "centroid", "vehicle_class") and table.is_filled(column)
+            )
+            yield header, meaning if is_read and is_looked_up else None
+
+
+def describe_network(network: Network) -> str:
     edges, undirected = len(network.tail), int(np.count_nonzero(network.undirected))
     directions = {0: "directed", edges: "undirected"}.get(undirected)
     what = _count(edges, f"{directions} edge") if directions else f"{edges:,} edges, {undirected:,} of them undirected,"
@@ -48,29 +125,49 @@ def _network(network: Network) -> str:
     return f"The network has {what} in {_count(pieces, 'piece')}: {', '.join(facts)}."
 
 
-def _costs(model: Model) -> str:
+def _costs(model: Model, problem: str) -> Iterator[str]:
     edges, own = model.table("edges"), model.tables.get("commodity_edges")
     unless = ", unless commodity_edges gives another" if own is not None and "cost" in own else ""
-    if "cost" in edges:
-        blank = edges.data["cost"].null_count
+    if "cost" not in edges:
+        yield f"No column is the cost, so every edge's is 0{unless}."
+    elif (blank := edges.data["cost"].null_count) or key(label(edges, "cost")) != "cost":
         blanks = f" It is empty, and so 0, on {_count(blank, 'edge')}." if blank else ""
-        return f"The cost is the column {edges.labels.get('cost', 'cost')!r}{unless}.{blanks}"
-    names = [repr(name) for name in _numeric_columns(edges)]
-    listed = ", ".join(names[:_COLUMNS_NAMED]) + ", ..." * (len(names) > _COLUMNS_NAMED)
-    remedy = "rename it to cost" if edges.origin == "edges" else "give --column cost=NAME"
-    advice = f" If one of {listed} is it, {remedy}." if names else ""
-    return f"No column is the cost, so every edge's is 0{unless}.{advice}"
+        yield f"The cost is the column {label(edges, 'cost')!r}{unless}.{blanks}"
+    if headers := [label(edges, one) for name in ("b", "power") for one in find("edges", edges, name)[:1]]:
+        yield (
+            f"{problem} ignores {' and '.join(map(repr, headers))}: its costs are per unit of flow, whatever the load. "
+            "With --problem equilibrium, times rise with the load."
+        )
 
 
-def _numeric_columns(edges: Table) -> Iterator[str]:
-    sample = replace(edges, data=edges.data.slice(0, _SAMPLED_ROWS))
-    for name, column in zip(edges.data.column_names, edges.data.columns, strict=True):
-        if name not in _NOT_COSTS and column.null_count < len(column):
-            try:
-                sample.numbers(name, 0.0)
-            except InputError:
-                continue
-            yield edges.labels.get(name, name)
+def free_distances(model: Model, length: Floats) -> Floats:
+    """Each demand's distance on the open edges, and inf where no path leads."""
+    from distflow.blocks.shortest.search import measure_pairs, new_search, plan_routes
+
+    routes, (pairs,) = plan_routes(model, 1)
+    found, distance = np.empty((2, len(pairs.row)))
+    measure_pairs(new_search(routes, len(length)), pairs, length, found)
+    distance[pairs.row] = found
+    return distance
+
+
+def mean_trip(model: Model, roads: Roads) -> float | None:
+    """The free-flow time of the mean trip that leaves its zone and has a path."""
+    time, demands = free_distances(model, roads.free_flow), model.demands
+    trips = np.where(np.isfinite(time + demands.amount) & (demands.source != demands.sink), demands.amount, 0.0)
+    return float(np.where(trips > 0, time, 0.0) @ trips / trips.sum()) if trips.any() else None
+
+
+def _check_trips(model: Model, roads: Roads) -> None:
+    """Times from lengths and speeds are minutes, so a slip in their units shows."""
+    edges = model.table("edges")
+    lengths = [one for one in find("edges", edges, "length") if edges.roles.get(one) not in (Role.NAMED, Role.SETTLED)]
+    if lengths and {*find("edges", edges, "free_speed")} & {*roads.columns}:
+        minutes = mean_trip(model, roads)
+        if minutes and not TRIP_MINUTES[0] <= minutes <= TRIP_MINUTES[1]:
+            time = f"{minutes / 60:,.0f} hours" if minutes > 60 else f"{60 * minutes:.2g} seconds"
+            cause = f"the mean trip would take {time} on empty roads, so the lengths are in another unit"
+            edges.doubt(lengths[0], f"{cause}. Name it with --length-unit m, km, ft or mi")
 
 
 def _count(number: int, thing: str) -> str:

@@ -11,6 +11,7 @@ from distflow._version import __version__
 from distflow.coordinator.driver import Ending, Progress, progress
 from distflow.coordinator.run import Job, Round
 from distflow.model.flows.coordinates import coordinate_tables
+from distflow.model.notices import account
 from distflow.model.result import FORMAT, Record, Tables
 
 _HISTORY = pa.schema({name: pa.int64() if name == "round" else pa.float64() for name in Progress._fields})
@@ -36,6 +37,8 @@ def record_of(job: Job, ending: Ending, seconds: dict[str, float | None]) -> Rec
         "max_overload": final.max_overload,
         **conclusion.extras,
         "message": conclusion.message,
+        "notices": account().notices,
+        "not_read": account().not_read,
         "stop_reason": ending.stop_reason,
         "form": conclusion.form,
         "rounds": len(ending.history),

@@ -19,6 +19,10 @@ WORKBOOK_BYTES = 1_024 * MIB
 """Unpacked."""
 SHEET_CELLS = 50_000_000
 """From A1 to the last row and the last column in use, as a sheet is held whole."""
+SETTINGS_BYTES = MIB
+"""A road tool's file of settings."""
+SIDE_TABLE_BYTES = 256 * MIB
+"""A larger file of text in an instance's folder is listed as not read, without a look at its columns."""
 PARTS = 100_000
 LINE_BYTES = MIB
 GZIP_RATIO, GZIP_GRACE_BYTES = 200, 64 * MIB

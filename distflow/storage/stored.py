@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 
 import pyarrow as pa
@@ -10,28 +11,30 @@ import pyarrow.parquet as pq
 from distflow.model.errors import InputError
 from distflow.model.flows.network import CARRIED, EXPANSION_COST, is_carried
 from distflow.model.flows.roads import DEFAULTS
-from distflow.model.notices import notify
+from distflow.model.notices import Account, assume, pass_over
 from distflow.model.problems import PROBLEMS
 from distflow.storage import limits
 from distflow.storage.folders import replacing_anywhere
 from distflow.storage.parquet import parts, read_parquet, write_parquet
 from distflow.storage.uri import Location
 
-FORMAT = 5
-"""From format 2 a node's `capacity` is a limit. From format 3 an edge's `b`, `power` and `fixed_cost` are known to be
-its delay, and there may be classes of vehicle. From format 4 an edge's `expansion_cost` is what more capacity costs.
-Before, those were carried columns. From format 5 there may be allowed paths. The lowest that will do is written.
-"""
+FORMAT = 6
+"""The oldest format that can hold an instance is written. CHANGELOG.md says what each one adds."""
 _KEY = b"distflow"
 
 
-def write_instance(tables: Mapping[str, pa.Table], folder: Location, problem: str | None = None) -> None:
-    """Write the folder whole or not at all. `problem` is what to solve when the user names nothing."""
+def write_instance(
+    tables: Mapping[str, pa.Table], folder: Location, problem: str | None = None, account: Account | None = None
+) -> None:
+    """Write the folder whole or not at all. `problem` is what to solve when the user names nothing.
+
+    With an `account` it is format 6, which also keeps the columns' roles.
+    """
     has_delays = any(_means(tables.get("edges"), column) for column in DEFAULTS) or "vehicle_classes" in tables
     version = 3 if has_delays else 2 if _means(tables.get("nodes"), "capacity") else 1
     version = 4 if _means(tables.get("edges"), EXPANSION_COST) else version
-    version = 5 if "allowed_paths" in tables else version
-    stamp = {_KEY: json.dumps({"format": version, "problem": problem})}
+    version = 6 if account is not None else 5 if "allowed_paths" in tables else version
+    stamp = {_KEY: json.dumps({"format": version, "problem": problem} | ({} if account is None else asdict(account)))}
     seal = "edges.parquet" if "edges" in tables else "matrix.parquet"
     with replacing_anywhere(folder, "instance", version, seal) as draft:
         for name, table in tables.items():
@@ -67,6 +70,14 @@ def stored_format(table: pa.Table) -> int | None:
     return None if text is None else _stamp(text, "the table")[0]
 
 
+def stored_account(table: pa.Table) -> None:
+    """Says again what was assumed, and what was not read, when a stored table was converted."""
+    stamp = json.loads(table.schema.metadata[_KEY])
+    for tell, name in ((assume, "notices"), (pass_over, "not_read")):
+        for text in stamp[name] if isinstance(stamp.get(name), list) else ():
+            tell(str(text))
+
+
 def _as_it_was_meant(table: pa.Table, path: Path) -> pa.Table:
     names = table.column_names
     if stored_format(table) in (1, 2) and "tail" in names:
@@ -76,7 +87,7 @@ def _as_it_was_meant(table: pa.Table, path: Path) -> pa.Table:
         table = _as_carried(table, EXPANSION_COST)
     if stored_format(table) != 1 or "capacity" not in names or "node" not in names or {"tail", "supply"} & {*names}:
         return table
-    notify(
+    assume(
         f"{path}: in format 1 the nodes' capacity is only carried along, and limits nothing. "
         "To apply it, convert the original files again."
     )

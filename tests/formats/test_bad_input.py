@@ -44,7 +44,7 @@ FAULTS = [
     ("demands.csv", DEMANDS + "a,b,-1\n", ["row 1 (line 3), column 'demand': -1 is negative"]),
     ("demands.csv", ",a,b\na,0,x\nb,1,0\n", ["row 0 (line 2), column 'b': 'x' is not a number"]),
     ("demands.csv", ",a,b\na,0,1\nb,-1,0\n", ["row 1 (line 3), column 'a': -1 is negative"]),
-    ("demands.csv", ",a,b\na,0,1\nb,1,0\nc,1,1\n", ["row 2 (line 4)", "node 'c' is on no edge"]),
+    ("demands.csv", ",a,b\na,0,1\nb,1,0\nc,1,1\n", ["line 4, from 'c' to 'a'", "node 'c' is on no edge"]),
     ("nodes.csv", "node\na\nb\na\n", ["row 2 (line 4), column 'node'", "twice"]),
     ("edges.parquet", parquet(capacity=[1, float("nan")]), ["row 1, column 'capacity': NaN"]),
     ("edges.parquet", parquet(capacity=[1, -3]), ["row 1, column 'capacity': -3 is negative"]),

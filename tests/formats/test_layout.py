@@ -81,10 +81,11 @@ def test_a_fault_names_its_part(save):
         distflow.read(net)
 
 
-def test_other_things_under_a_table_name_are_left_alone(save, notices):
+def test_other_things_under_a_table_name_are_left_alone(save):
     net = save("net/edges.csv", "from,to,cap\n1,3,1\n").parent
     save("net/nodes/nodes.shp", "a map")
     save("net/demands/morning.csv", DEMANDS)
     save("net/supplies.ods", "a sheet")
-    assert list(distflow.read(net).tables) == ["edges"]
-    assert "not read: supplies.ods" in notices()
+    with pytest.raises(distflow.InputError, match=r"supplies\.ods: a table must be CSV.*--ignore supplies\.ods"):
+        distflow.read(net)
+    assert list(distflow.read(net, ignore="supplies.ods").tables) == ["edges"]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import distflow
-from distflow.solving.assumptions import assumptions
+from distflow.solving.assumptions import describe_network
 
 EDGES = {"tail": ["a", "b", "a", "x"], "head": ["b", "c", "c", "y"], "capacity": [3, 3, 9, 1]}
 DEMANDS = {"source": ["a", "a"], "sink": ["c", "b"], "demand": [4, 1]}
@@ -29,19 +29,22 @@ def test_the_network_is_described_once(caplog):
     ]
 
 
-def test_the_cost_column_is_named(caplog):
-    assert said(caplog, distflow.Instance(EDGES | {"Unit cost": [1, 2, None, 4]}, DEMANDS), "min-cost") == [
-        "The network has 4 directed edges in 2 pieces: a limit on every edge.",
-        "The cost is the column 'Unit cost'. It is empty, and so 0, on 1 edge.",
-    ]
-
-
-def test_without_a_cost_column_the_candidates_are_named(caplog, tmp_path):
-    (tmp_path / "edges.csv").write_text("from,to,capacity,road,km,blank,travel_time\na,b,9,A1,1.5,,2\n")
-    (tmp_path / "demands.csv").write_text("source,sink,demand\na,b,1\n")
-    assert said(caplog, tmp_path, "min-cost")[1] == (
-        "No column is the cost, so every edge's is 0. If one of 'km', 'travel_time' is it, give --column cost=NAME."
+def test_what_was_assumed_is_a_warning_and_is_in_the_summary(caplog):
+    result = distflow.solve(distflow.Instance(EDGES | {"weight": [1, 2, 3, 4], "km": [1] * 4}, DEMANDS), "min-cost")
+    assert (
+        result.notices
+        == caplog.messages
+        == [
+            "edges: the column 'weight' is taken as the cost.",
+            "The cost is the column 'weight'.",
+        ]
     )
+    assert result.not_read == ["edges, column 'km'"]
+
+
+def test_a_plain_instance_needs_no_notice(caplog):
+    result = distflow.solve(distflow.Instance(EDGES | {"cost": [1, 2, 3, 4]}, DEMANDS), "min-cost")
+    assert result.notices == result.not_read == caplog.messages == []
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -49,7 +52,7 @@ def test_the_pieces_are_those_of_networkx(seed):
     tail, head = np.random.default_rng(seed).integers(200, size=(2, 110))
     model = distflow.Instance({"tail": tail, "head": head, "capacity": np.ones(110)})._model
     pieces = nx.number_connected_components(nx.Graph(zip(tail, head, strict=True)))
-    assert f" in {pieces} pieces" in next(assumptions(model, "max-flow"))
+    assert f" in {pieces} pieces" in describe_network(model.network)
 
 
 ONE = {name: column[:1] for name, column in DEMANDS.items()}

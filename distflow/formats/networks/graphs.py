@@ -12,7 +12,7 @@ import pyarrow as pa
 from distflow.formats.hints import Hints
 from distflow.formats.python.columns import column_of
 from distflow.formats.tables.headers import asked, candidates, key, label, standardize
-from distflow.formats.tables.meanings import standard_table
+from distflow.formats.tables.interpret import standard_table
 from distflow.model.errors import InputError
 from distflow.model.notices import assume
 from distflow.model.table import Table, plain_id
@@ -118,7 +118,7 @@ def listing_tables(
     if "capacity" in column and key(edges.labels["capacity"]) == key(column["capacity"]):
         del column["capacity"]  # It was meant for the edges.
     data = _columns({"node": list(names.values())}, [_with_position(data) for data in listing.nodes.values()])
-    nodes = standardize("nodes", Table(pa.table(data), f"{origin} (nodes)"), Hints(column))
+    nodes = standardize("nodes", Table(pa.table(data), f"{origin} (nodes)"), Hints(column, ignore=hints.ignore))
 
     used = {"node": attribute or "id"} if {"node", "nodes.node"} & hints.column.keys() else {}
     amounts = _amount_attributes(listing, hints, beside)
@@ -159,7 +159,6 @@ def _edges(listing: Listing, names: Names, origin: str, hints: Hints) -> Table:
     edges = _columns(ends, [link.data for link in links])
     if "capacity" not in candidates("edges", list(edges), hints):
         edges["capacity"] = pa.nulls(len(links), pa.float64())
-        assume(f"{origin}: no edge has a capacity, so none is limited; --column capacity=NAME names an attribute.")
     # A column `undirected` keeps the rules for tables from reading directions out of other attributes.
     is_needed = "undirected" in edges or not (listing.directed and all(link.directed for link in links))
     edges["undirected"] = pa.array([not link.directed for link in links], pa.bool_())

@@ -13,7 +13,7 @@ from distflow.formats.python.frames import frame_table
 from distflow.formats.python.matrices import is_matrix
 from distflow.model.errors import InputError
 from distflow.model.notices import assume
-from distflow.model.table import Table, plain_id
+from distflow.model.table import Role, Table, plain_id
 
 _ORIGIN = "the graph"
 _WRITTEN_BACK = ("flow", "utilization", "price")
@@ -28,7 +28,10 @@ def graph_tables(graph: Any, demands: Any, hints: Hints) -> dict[str, Table]:
         raise InputError(f"{_ORIGIN}, edge {link.tail!r} to {link.head!r}: {cause}")
     attribute = graphs.node_attribute(listing, hints)
     beside = {} if demands is None else {"demands": _demands(demands, node_names(listing, attribute), hints)}
-    return graphs.listing_tables(listing, attribute, _ORIGIN, hints, beside) | beside
+    tables = graphs.listing_tables(listing, attribute, _ORIGIN, hints, beside)
+    if "cost" in tables["edges"] and tables["edges"].is_empty("cost").any():  # To NetworkX's flows, that is 0.
+        tables["edges"] = tables["edges"].marking(Role.SETTLED, "cost")
+    return tables | beside
 
 
 def _listing(graph: Any) -> Listing:

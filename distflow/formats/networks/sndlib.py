@@ -176,7 +176,7 @@ def _edges(links: Table, link_model: str, hints: Hints) -> Table:
         back = pa.array([None] * len(rows) + rows.tolist())
         edges = edges.taking(np.tile(rows, 2)).having(tail=[tail + head], head=[head + tail], reverse_of=back)
     chosen = {"capacity": "pre_installed_capacity", "cost": "routing_cost", **hints.column}
-    return standardize("edges", edges, Hints(chosen))
+    return standardize("edges", edges, Hints(chosen, ignore=["setup_cost"] * ("setup_cost" not in chosen.values())))
 
 
 def _hop_limits(pairs: Table, model: dict[str, str], hints: Hints) -> Floats:

@@ -10,8 +10,9 @@ import pyarrow as pa
 from distflow.formats.hints import Hints
 from distflow.formats.python.columns import column_of, is_nan, pandas_type
 from distflow.formats.python.matrices import array_pairs, is_matrix
-from distflow.formats.tables.headers import COLUMNS, candidates, label, names_zones
-from distflow.formats.tables.meanings import standard_table
+from distflow.formats.tables.headers import candidates, label, names_zones
+from distflow.formats.tables.interpret import standard_table
+from distflow.formats.tables.meanings import COLUMNS
 from distflow.model.errors import InputError
 from distflow.model.ids import Ids
 from distflow.model.table import Table

@@ -4,43 +4,29 @@ Readers only carry them. They are looked up and checked here, when a problem wit
 hold never troubles another problem.
 """
 
+import shlex
 from collections.abc import Mapping
 
 import numpy as np
 
-from distflow.formats.tables import gmns
-from distflow.formats.tables.directions import words_of
-from distflow.formats.tables.headers import key, label
+from distflow.formats.tables.headers import find, find_one, key, label, or_ignore, unit_of, words_of
+from distflow.formats.tables.refusals import refuse_blanks
+from distflow.formats.tables.units import MINUTES
 from distflow.formats.tables.vehicle_classes import vehicle_classes
 from distflow.formats.text.cells import carried_numbers
-from distflow.model.arrays import Floats
+from distflow.model.arrays import Flags, Floats
 from distflow.model.flows.network import is_carried
 from distflow.model.flows.roads import DEFAULTS, FACTOR, Roads
 from distflow.model.model import Model
-from distflow.model.settings import flag
-from distflow.model.table import Table
+from distflow.model.table import FALSE_WORDS, Role, Table
 
-_NAMES = {
-    "b": "b alpha bpralpha bprb vdfalpha vdfalpha1",
-    "power": "power beta bprbeta bprpower vdfbeta vdfbeta1",
-    "fixed_cost": "fixedcost",
-    "toll": "toll tolls vdftoll",
-    "length": "length distance",
-    "free_flow_time": "freeflowtime freeflowtraveltime fftt fftime vdffftt vdffftt1 traveltime time",
-    "free_speed": "freespeed freeflowspeed",
-}
 _FACTORS = {"toll_factor": "toll", "distance_factor": "length"}
-
-
-def delay_columns(edges: Table) -> list[str]:
-    """The user's headers for `b`, `power` and `fixed_cost`, where the edges have them."""
-    return [label(edges, found[0]) for name in DEFAULTS if (found := _candidates(edges, name))]
 
 
 def read_roads(model: Model, toll_factor: float | None = None, distance_factor: float | None = None) -> Roads:
     """A factor of None is the one that the input states, or else 0."""
     network, columns = model.network, _Columns(model.table("edges"))
-    edges, is_open = columns.edges, network.capacity > 0
+    edges = columns.edges
     free_flow = _free_flow(columns, network.cost)
     b, power, own_cost = (columns.read(name, default) for name, default in DEFAULTS.items())
     columns.remarks.append(_formula(columns))
@@ -48,21 +34,21 @@ def read_roads(model: Model, toll_factor: float | None = None, distance_factor: 
     given = {"toll_factor": toll_factor, "distance_factor": distance_factor}
     factors = {name: columns.stated_factor(name) if value is None else value for name, value in given.items()}
     fixed_cost = columns.with_factors(own_cost, factors)
-    _mention_factors(columns, factors, given)
+    if terms := [f"{factor:g}·{columns.shown(_FACTORS[name])}" for name, factor in factors.items() if factor]:
+        columns.remarks.append(f"The fixed cost gains {' + '.join(terms)}.")
+    elif toll_factor is None and distance_factor is None and "generalized_cost" in edges:
+        columns.doubt("generalized_cost", "its factors are not known; give --toll-factor and --distance-factor")
+    if toll_factor is None and not factors["toll_factor"] and key(label(edges, "cost")) != "generalizedcost":
+        _refuse_idle_tolls(columns, model.tables.get("vehicle_classes"))
     cause = "it makes the edge's time negative"
-    edges.refuse((free_flow + fixed_cost < 0) & is_open, columns.find("fixed_cost") or "fixed_cost", cause)
+    edges.refuse((free_flow + fixed_cost < 0) & columns.is_open, columns.find("fixed_cost") or "fixed_cost", cause)
 
     classes = vehicle_classes(
         model, free_flow, factors, lambda own: columns.with_factors(own_cost, own), columns.remarks
     )
-    return Roads(free_flow, b, power, network.capacity, fixed_cost, classes, tuple(columns.remarks))
-
-
-def _candidates(edges: Table, name: str) -> list[str]:
-    headers = edges.data.column_names
-    if name in headers:
-        return [name]
-    return [header for header in headers if key(header) in _NAMES[name].split()]
+    return Roads(
+        free_flow, b, power, network.capacity, fixed_cost, classes, tuple(columns.remarks), tuple(columns.used)
+    )
 
 
 class _Columns:
@@ -70,23 +56,29 @@ class _Columns:
         self.edges = edges
         self.is_open = edges.numbers("capacity", np.inf) > 0
         self.remarks: list[str] = []
+        self.used: list[str] = []
 
     def find(self, name: str) -> str | None:
-        found = [one for one in _candidates(self.edges, name) if self.edges.data[one].null_count < len(self.edges)]
-        if len(found) > 1:
-            target = "cost" if name == "free_flow_time" else name
-            cause = f"both {found[0]!r} and {found[1]!r} could be it; choose with --column {target}=NAME"
-            self.edges.fail(None, target, cause)
-        return found[0] if found else None
+        return find_one("edges", self.edges, name)
 
     def shown(self, name: str) -> str:
         return repr(label(self.edges, self.find(name) or name))
+
+    def doubt(self, column: str, cause: str) -> None:
+        """A column that was stored under other rules keeps the meaning that it had."""
+        if self.edges.roles.get(column) not in (Role.SETTLED, Role.LABEL):
+            self.edges.doubt(column, cause)
+
+    def is_blank(self, name: str) -> Flags:
+        header = self.find(name)
+        return self.is_open & (True if header is None else self.edges.is_empty(header))
 
     def read(self, name: str, default: float) -> Floats:
         """What is closed may hold any number, and gets the default if that is no good."""
         edges, header = self.edges, self.find(name)
         if header is None:
             return np.full(len(edges), default)
+        self.used.append(header)
         values = carried_numbers(edges, header, default)
         negative = (values < 0) & (name not in ("fixed_cost", "toll"))
         edges.refuse(negative & self.is_open, header, "{} is negative")
@@ -94,9 +86,8 @@ class _Columns:
         return np.where(negative | np.isinf(values), default, values)
 
     def stated_factor(self, name: str) -> float:
-        """As a TNTP header gave it."""
-        column = _FACTORS[name]
-        return (self.edges.noted(column, FACTOR) if column in self.edges else None) or 0.0
+        """As a TNTP header or a tool's settings gave it."""
+        return next((self.edges.noted(one, FACTOR) for one in find("edges", self.edges, _FACTORS[name])), None) or 0.0
 
     def with_factors(self, fixed_cost: Floats, factors: Mapping[str, float]) -> Floats:
         for name, factor in factors.items():
@@ -108,32 +99,64 @@ class _Columns:
 
 
 def _free_flow(columns: _Columns, cost: Floats) -> Floats:
-    edges = columns.edges
-    if "cost" in edges:
-        blank = _blank(edges.data["cost"].null_count)
-        columns.remarks.append(f"The free-flow time is the column {label(edges, 'cost')!r}.{blank}")
-        return np.where(columns.is_open, cost, np.maximum(cost, 0.0))
-    timed, speed_header = columns.find("free_flow_time"), columns.find("free_speed")
-    time, sources = columns.read("free_flow_time", 0.0), [f"the column {timed!r}"] * bool(timed)
-    lacking = columns.is_open & (time != columns.read("free_flow_time", 1.0))
-    if lacking.any() and speed_header and (length_header := columns.find("length")):
-        length, speed = columns.read("length", 0.0), columns.read("free_speed", 0.0)
-        cause = "the edge has a length, and needs a speed above 0"
-        edges.refuse(lacking & (length > 0) & (speed == 0), speed_header, cause)
-        minutes = edges.noted(length_header, gmns.MINUTES)
-        time = np.where(lacking, (minutes or 60) * length / np.where(speed > 0, speed, 1.0), time)
-        units = "by the units in config.csv" if minutes else "if the speed is in the length's unit per hour"
-        sources.append(f"{minutes or 60:.6g}·{length_header}/{speed_header}, which is minutes {units}")
-        lacking &= length != columns.read("length", 1.0)
-    if not sources:
-        cause = "the free-flow time is missing; give --column cost=NAME, or the columns length and free_speed"
+    """The column `cost`, or else a column of times, with length over speed where that is empty."""
+    edges, role = columns.edges, columns.edges.roles.get("cost")
+    timed = find("edges", edges, "free_flow_time")
+    is_derivable = all(find("edges", edges, one) for one in ("length", "free_speed"))
+    is_vouched = "cost" in edges and role in (Role.NAMED, Role.SETTLED)
+    has_rival = timed or (is_derivable and "free" in key(find("edges", edges, "free_speed")[0]))
+    has_cost = is_vouched or ("cost" in edges and cost.any() and not (role == Role.MONEY and has_rival))
+    if has_cost:
+        time, header, lacking = (
+            np.where(columns.is_open, cost, np.maximum(cost, 0.0)),
+            "cost",
+            edges.is_empty("cost") & columns.is_open,
+        )
+        if has_rival and not is_vouched and not np.allclose(_own_times(_Columns(edges))[0], time, 0.01):
+            rival = f"{label(edges, timed[0])!r} differ" if timed else "length over speed differ"
+            choice = f"--column cost={shlex.quote(label(edges, timed[0]))}" if timed else "--ignore cost"
+            own = shlex.quote(label(edges, "cost"))
+            edges.doubt(
+                "cost", f"it and {rival}, and each could be the free-flow time; give --column cost={own} or {choice}"
+            )
+        columns.used.append("cost")
+        source = f"the column {label(edges, 'cost')!r}"
+    elif timed or is_derivable or "cost" in edges:
+        time, lacking, source = _own_times(columns)
+        header = timed[0] if timed else columns.find("length") or "cost"
+    else:
+        found = ", ".join(one[:40] for one in edges.headers()[:20])
+        cause = f"the free-flow time is missing; found {found}. Add length and free_speed, or give --column cost=NAME"
         edges.fail(None, "cost", cause)
-    columns.remarks.append(f"The free-flow time is {', or else '.join(sources)}.{_blank(int(lacking.sum()))}")
+    if edges.roles.get(header) != Role.SETTLED:
+        refuse_blanks(edges, header, lacking)
+        if not time[columns.is_open].any() and not columns.read("fixed_cost", 0.0).any() and not is_vouched:
+            edges.doubt(header, "every free-flow time is 0; name the column of times with --column cost=NAME")
+    blanks = f" It is empty, and so 0, on {lacking.sum():,} of the edges." if lacking.any() else ""
+    columns.remarks.append(f"The free-flow time is {source}.{blanks}")
     return time
 
 
-def _blank(edges: int) -> str:
-    return f" It is empty, and so 0, on {edges:,} of the edges." if edges else ""
+def _own_times(columns: _Columns) -> tuple[Floats, Flags, str]:
+    """The times, the open edges that have none, and where they come from."""
+    edges, timed = columns.edges, columns.find("free_flow_time")
+    time, lacking = columns.read("free_flow_time", 0.0), columns.is_blank("free_flow_time")
+    sources = [f"the column {label(edges, timed)!r}"] if timed else []
+    is_in_minutes = not timed or (unit_of(label(edges, timed)) or "min").lower().startswith("min")
+    if (
+        lacking.any()
+        and is_in_minutes
+        and (speeds := columns.find("free_speed"))
+        and (lengths := columns.find("length"))
+    ):
+        length, speed = columns.read("length", 0.0), columns.read("free_speed", 0.0)
+        edges.refuse(lacking & (length > 0) & (speed == 0), speeds, "the edge has a length, and needs a speed above 0")
+        minutes = edges.noted(lengths, MINUTES)
+        time = np.where(lacking, (minutes or 60) * length / np.where(speed > 0, speed, 1.0), time)
+        units = "" if minutes else ", if the speed is in the length's unit per hour"
+        sources.append(f"{minutes or 60:.6g}·{label(edges, lengths)}/{label(edges, speeds)}, in minutes{units}")
+        lacking &= edges.is_empty(lengths)
+    return time, lacking, ", or else ".join(sources)
 
 
 def _formula(columns: _Columns) -> str:
@@ -148,17 +171,12 @@ def _formula(columns: _Columns) -> str:
     return said
 
 
-def _mention_factors(columns: _Columns, factors: Mapping[str, float], given: Mapping[str, float | None]) -> None:
-    terms = [f"{factor:g}·{columns.shown(_FACTORS[name])}" for name, factor in factors.items() if factor]
-    if terms:
-        columns.remarks.append(f"The fixed cost gains {' + '.join(terms)}.")
-    edges, is_chosen = columns.edges, label(columns.edges, "cost") == "generalized_cost"
-    if factors["toll_factor"] or given["toll_factor"] is not None or is_chosen:
+def _refuse_idle_tolls(columns: _Columns, classes: Table | None) -> None:
+    """A toll is money, and counts only with a factor that makes it time."""
+    if classes is not None and "toll_factor" in classes and not classes.is_empty("toll_factor").any():
         return
-    if "generalized_cost" in edges and not terms:
-        flags = " and ".join(map(flag, _FACTORS))
-        columns.remarks.append(f"The column 'generalized_cost' is not used; {flags} add tolls and lengths.")
-    elif any(set(words_of(edges, header)[0]) - {"", "0"} for header in _candidates(edges, "toll")):
-        columns.remarks.append(
-            f"The edges' tolls are left out; {flag('toll_factor')} gives the time that a unit is worth."
-        )
+    for toll in find("edges", columns.edges, "toll"):
+        if set(words_of(columns.edges, toll)[0]) - {"", *FALSE_WORDS}:
+            cause = "a toll needs the time that a unit of it is worth; give --toll-factor, or each class a toll_factor"
+            columns.doubt(toll, f"{cause}. {or_ignore('edges', label(columns.edges, toll))}")
+            columns.remarks.append("The edges' tolls are left out; --toll-factor gives the time that a unit is worth.")

@@ -7,12 +7,24 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distflow.formats.hints import Hints
-from distflow.formats.tables.headers import COLUMNS, asked, carried, key, label
-from distflow.model.arrays import Flags, Floats, Ints
+from distflow.formats.tables.closures import closed
+from distflow.formats.tables.headers import (
+    FORTH,
+    carried,
+    find,
+    header_words,
+    key,
+    label,
+    meaning_of,
+    or_ignore,
+    others,
+    words_of,
+)
+from distflow.formats.tables.meanings import READ
+from distflow.model.arrays import Flags, Ints
 from distflow.model.ids import Ids
-from distflow.model.notices import notify
-from distflow.model.table import FALSE_WORDS, TRUE_WORDS, Table
+from distflow.model.notices import assume
+from distflow.model.table import FALSE_WORDS, TRUE_WORDS, Role, Table
 
 _NEITHER, _FORWARD, _BACKWARD, _BOTH = range(4)
 """A bit for each direction."""
@@ -26,10 +38,8 @@ def _meaning(ways: int, words: str) -> dict[str, int]:
 _WORDS = (
     _meaning(_FORWARD, "forward forwards fwd ab ft oneway 1way directed unidirectional uni simplex -> → => >")
     | _meaning(_BACKWARD, "backward backwards bwd reverse reversed rev ba tf -1 <- ← <= <")
-    | _meaning(
-        _BOTH,
-        "both bothways bothdirections either twoway 2way undirected bidirectional bidirected bi duplex <-> ↔ <=> <>",
-    )
+    | _meaning(_BOTH, "both bothways bothdirections either twoway 2way undirected bidirectional bidirected bi duplex")
+    | _meaning(_BOTH, "<-> ↔ <=> <>")
 )
 _ONE_WAY = _WORDS | dict.fromkeys(TRUE_WORDS, _FORWARD) | dict.fromkeys(FALSE_WORDS, _BOTH)
 _TWO_WAY = _WORDS | dict.fromkeys(TRUE_WORDS, _BOTH) | dict.fromkeys(FALSE_WORDS, _FORWARD) | {"": _FORWARD}
@@ -47,82 +57,84 @@ _FLAGS = {
 _CODED = "dir direction directions directionality traveldirection dirtravel flowdirection dirflag"
 _TYPED = "type edgetype linktype"
 """These hold directions in what Gephi exports, and otherwise labels."""
-_BACK = ("reverse", "reversed", "rev", "backward", "backwards", "back", "bwd", "ba", "tf", "ji", "opposite", "return")
-_FORTH = r"(?<![a-z])(ab|ft|fwd|forward)(?![a-z])"
-_OPPOSITE = {"ab": "ba", "ft": "tf", "fwd": "bwd", "forward": "backward"}
+_BACK = "reverse|reversed|rev|backward|backwards|back|bwd|ba|tf|ji|opposite|return"
+_TERMS = {"capacity": np.inf, "cost": 0.0, "lower": 0.0, "gain": 1.0}
+"""With what an empty cell means."""
 
 
 def is_about_direction(header: str) -> bool:
-    return key(header) in " ".join([*_FLAGS, "dirflag", _reversed_keys("cost", "cap", "capacity")]).split()
+    return key(header) in " ".join([*_FLAGS, "dirflag"]).split() or way_back_of(header) in _TERMS
 
 
-def _reversed_keys(*stems: str) -> str:
-    return " ".join(name for stem in stems for word in _BACK for name in (word + stem, stem + word))
+def _stems(header: str, marks: str) -> list[str]:
+    """The header's key without its word for a direction, in each way that this can be taken out."""
+    words, whole = header_words(header), key(header)
+    inner = ["".join(words[:at] + words[at + 1 :]) for at, word in enumerate(words) if re.fullmatch(marks, word)]
+    fronts = [whole.removeprefix(mark) for mark in marks.split("|")]
+    return [stem for stem in (*inner, *fronts, *map(whole.removesuffix, marks.split("|"))) if stem and stem != whole]
 
 
-def reverse_columns(edges: Table, hints: Hints) -> dict[str, str]:
-    """For `capacity`, `cost`, `lower` and `gain`, the column that holds it from head to tail, where there is one."""
-    found = {}
-    for column, spec in COLUMNS["edges"].items():
-        if spec.kind != "number" or column not in edges:
+def way_back_of(header: str) -> str | None:
+    """The meaning, such as `toll`, that a column holds from head to tail."""
+    meanings = (meaning_of("edges", stem) for stem in _stems(header, _BACK))
+    return next((meaning for meaning in meanings if meaning and READ["edges"][meaning].kind != "id"), None)
+
+
+def twins(edges: Table) -> dict[str, str]:
+    """For each column that has one, the column that holds the same from head to tail."""
+    found: dict[str, str] = {}
+    headers = edges.data.column_names
+    for twin in others("edges", edges):
+        if not (stems := set(_stems(twin, _BACK))):
             continue
-        header = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=^AB)(?=[A-Z])|(?<=^ab)(?=cap|cost)", " ", label(edges, column))
-        header = re.sub(r"(?<=cap)(?=ab$)|(?<=capacity)(?=ab$)|(?<=cost)(?=ab$)", " ", header.casefold())
-        stems = [key(re.sub(_FORTH, "", header))]
-        stems += [] if column in asked("edges", hints) else [column, *spec.aliases.partition("|")[0].split()]
-        keys = [key(re.sub(_FORTH, lambda word: _OPPOSITE[word[0]], header))] if re.search(_FORTH, header) else []
-        if others := carried("edges", edges, " ".join([*keys, _reversed_keys(*stems)])):
-            found[column] = others[0]
+        keys = {one: {key(label(edges, one)), *_stems(label(edges, one), "|".join(FORTH))} for one in headers}
+        owners = [one for one in headers if keys[one] & stems and one not in ("tail", "head")]
+        if not owners and (meaning := way_back_of(twin)) and edges.roles.get(meaning) != Role.NAMED:
+            owners = [meaning] if meaning in edges else find("edges", edges, meaning)
+        if owners and edges.roles.get(owners[0]) != Role.LABEL:
+            found.setdefault(owners[0], twin)
     return found
 
 
-def with_directions(edges: Table, hints: Hints) -> Table:
-    """Each row keeps its number. A reverse direction with terms of its own becomes an edge after the last row."""
-    reverse = reverse_columns(edges, hints)
-    gates = carried("edges", edges, "reversecost revcost costreverse")[:1]
-    if "capacity" not in reverse and (others := carried("edges", edges, _reversed_keys("capacity", "cap"))):
-        header = label(edges, "capacity")
-        edges.fail(None, others[0], f"it does not go with the capacity {header!r}; name the way back reverse_{header}")
-    if reverse or gates:
-        return _with_reverse_edges(edges, reverse, gates[0] if gates else None)
-    if "undirected" in edges:
-        return edges
-    if (stated := _stated_ways(edges, strict=True)) is None:
-        _name_unread(edges)
+def with_directions(edges: Table, *, is_road: bool) -> Table:
+    """Each row keeps its number. A way back with a capacity of its own becomes an edge after the last row."""
+    back = twins(edges)
+    gate = next(iter(carried("edges", edges, "reversecost revcost costreverse")), None)
+    if gate or any(column in back for column in _TERMS):
+        return _with_ways_back(edges, *_usable(edges, back, gate), back, gate)
+    if "undirected" in edges or (stated := _stated_ways(edges, strict=True)) is None:
         return edges
     column, ways = stated
+    may_be_label = key(column) in _CODED.split() and (ways != _FORWARD).any() and not carried("edges", edges, "linkid")
+    if may_be_label and _mirrored(edges, ways == _FORWARD, ways != _FORWARD).all():
+        assume(f"{edges.origin}: each edge is listed both ways, so the column {column!r} is taken for a label.")
+        return edges
+    edges = edges.marking(Role.APPLIED, column)
+    if (ways == _FORWARD).all():
+        return edges.marking(Role.APPLIED, *back.values())
+    twice = _listed_twice(edges, column, ways == _BOTH)
+    ways = np.where(twice, _FORWARD, ways)
+    both = ways == _BOTH
+    is_road = is_road or "oneway" in key(column) or any(find("edges", edges, one) for one in ("lanes", "free_speed"))
+    changes = {"two-way but listed both ways, so each row is one direction": twice, "two-way": both}
+    changes |= {"turned round": ways == _BACKWARD, "closed": ways == _NEITHER}
+    said = "; ".join(f"{_edges(rows)} {change}" for change, rows in changes.items() if rows.any())
+    assume(f"{edges.origin}: by the column {column!r}, {said}.")
+    if any(map(way_back_of, back.values())):
+        return _with_ways_back(edges, (ways & _FORWARD) > 0, (ways & _BACKWARD) > 0, back)
     if (ways == _FORWARD).all():
         return edges
-    if key(column) in _CODED.split() and _mirrored(edges, ways == _FORWARD, ways != _FORWARD).all():
-        notify(f"{edges.origin}: each edge is listed both ways, so the column {column!r} is taken for a label.")
+    edges = closed(_turned(edges, ways == _BACKWARD), ways == _NEITHER).having(undirected=both)
+    edges = edges if key(column) in _TYPED.split() else edges.marking(Role.TWO_WAY, "undirected")
+    return as_roads(edges) if is_road else edges
+
+
+def as_roads(edges: Table) -> Table:
+    """A two-way road has its capacity in each direction. An edge that is called undirected shares it."""
+    if edges.roles.get("undirected") != Role.TWO_WAY or not (both := edges.flags("undirected", False)).any():
         return edges
-    both, said = ways == _BOTH, []
-    may_repeat = both.any() and key(column) not in f"{_DIRECTED} {_TYPED}".split()
-    if may_repeat and (twice := _mirrored(edges, both, both)).any():
-        said, both = [f"{_edges(twice)} two-way but listed both ways, so each row is one direction"], both & ~twice
-    if both.any():
-        said += [f"{_edges(both)} undirected: both directions share the capacity (reverse_capacity gives each its own)"]
-    said += [f"{_edges(ways == _BACKWARD)} turned round"] * bool((ways == _BACKWARD).any())
-    said += [f"{_edges(ways == _NEITHER)} closed"] * bool((ways == _NEITHER).any())
-    notify(f"{edges.origin}: by the column {column!r}, {'; '.join(said)}.")
-    if not both.any() and (ways & _FORWARD).all():
-        return edges
-    return closed(_turned(edges, ways == _BACKWARD), ways == _NEITHER).having(undirected=both)
-
-
-def closed(edges: Table, rows: Flags) -> Table:
-    return edges.having(capacity=np.where(rows, 0.0, _terms(edges, "capacity"))) if rows.any() else edges
-
-
-def words_of(table: Table, column: str) -> tuple[list[str], Ints]:
-    """A column's distinct cells in lower case and without spaces, and which of them each row has."""
-    try:
-        cells = table.column(column).cast(pa.string()).fill_null("")
-    except pa.ArrowException:
-        cells = pa.chunked_array([pa.repeat("?", len(table))])
-    distinct = pc.unique(cells)
-    words = [re.sub(r"[\s_]|(?<=\w)-|\.0+$|^\+|^nan$", "", cell.casefold()) for cell in distinct.to_pylist()]
-    return words, np.asarray(pc.index_in(cells, distinct).to_numpy(), np.int64)
+    roads = _with_ways_back(edges.having(undirected=np.zeros_like(both)), np.ones_like(both), both, {})
+    return roads.marking(Role.TWO_WAY, "reverse_of")
 
 
 def _edges(rows: Flags) -> str:
@@ -130,8 +142,9 @@ def _edges(rows: Flags) -> str:
 
 
 def _stated_ways(edges: Table, *, strict: bool) -> tuple[str, Ints] | None:
-    """The column that gives the directions, and each row's. In GMNS, `dir_flag` beside `directed` is only drawing."""
-    for vocabularies in (_FLAGS, {_CODED.removesuffix("dirflag"): _CODES}, {"dirflag": _CODES}):
+    """The column that gives the directions, and each row's. Beside `directed`, `dir_flag` only orders a shape."""
+    has_directed = any(key(header) in _DIRECTED.split() for header in edges.data.column_names)
+    for vocabularies in (_FLAGS, {_CODED.removesuffix("dirflag"): _CODES}, {"dirflag" * (not has_directed): _CODES}):
         stated = [
             (column, ways)
             for keys, vocabulary in vocabularies.items()
@@ -139,23 +152,15 @@ def _stated_ways(edges: Table, *, strict: bool) -> tuple[str, Ints] | None:
             if (ways := _ways(edges, column, vocabulary, strict=strict)) is not None
         ]
         for column, ways in stated[1:]:
-            cause = f"{{}} disagrees with the column {stated[0][0]!r} on the direction; keep one of the two"
+            cause = f"{{}} disagrees with the column {stated[0][0]!r} on the direction. {or_ignore('edges', column)}"
             edges.refuse((ways == _BOTH) != (stated[0][1] == _BOTH), column, cause)
         if stated:
             return stated[0]
     for column in carried("edges", edges, _TYPED):
-        words = set(words_of(edges, column)[0])
-        if words <= {"", *_WORDS} and words & {"undirected", "bidirectional", "twoway"}:
+        if {"undirected", "bidirectional", "twoway"} & {*words_of(edges, column)[0]}:
             ways = _ways(edges, column, _CODES, strict=strict)
             return None if ways is None else (column, ways)
     return None
-
-
-def _name_unread(edges: Table) -> None:
-    for header in edges.data.column_names:
-        is_reverse = re.search(r"(?i)(?<![a-z])(reverse|backward|ba)(?![a-z])", header)
-        if (is_reverse or key(header) in _CODED.split()) and edges.data[header].null_count < len(edges):
-            notify(f"{edges.origin}: the column {header!r} is only carried along; each edge goes from tail to head.")
 
 
 def _ways(edges: Table, column: str, vocabulary: dict[str, int], *, strict: bool) -> Ints | None:
@@ -170,20 +175,37 @@ def _ways(edges: Table, column: str, vocabulary: dict[str, int], *, strict: bool
     elif vocabulary is _CODES and (not filled & vocabulary.keys() or any(re.match(r"\d\d", one) for one in filled)):
         return None  # A label or a bearing, such as `northbound` or 270.
     ways = np.array([vocabulary.get(one, _UNKNOWN) for one in words], np.int64)[word]
-    if not filled or (not strict and (ways == _UNKNOWN).any()):
+    if not filled or (not strict and (ways == _UNKNOWN).all()):
         return None
-    cause = "{} is no known direction; write forward, backward or both, or rename the column if it is only a label"
+    cause = f"{{}} is no known direction; write forward, backward or both. {or_ignore('edges', column)}"
     edges.refuse(ways == _UNKNOWN, column, cause)
     return ways
 
 
-def _mirrored(edges: Table, rows: Flags, others: Flags) -> Flags:
-    """The rows of either set whose reverse is in the other, as where OSMnx lists a street in both directions."""
+def _mirrored(edges: Table, rows: Flags, reverses: Flags, alike: list[str] | None = None) -> Flags:
+    """The rows of either set whose reverse is in the other, with the same cells in the columns `alike`."""
     ends = [edges.ids(end) for end in ("tail", "head")]
     nodes = Ids.of(*ends)
     tail, head = (nodes.find(end).astype(np.int64) for end in ends)
-    forth, back = tail * len(nodes) + head, head * len(nodes) + tail
-    return np.asarray((rows & np.isin(back, forth[others])) | (others & np.isin(back, forth[rows])))
+    cells = [words_of(edges, column)[1] for column in alike or ()]
+    listed = np.concatenate([np.stack([tail, head, *cells], 1), np.stack([head, tail, *cells], 1)])
+    forth, back = np.unique(listed, axis=0, return_inverse=True)[1].reshape(2, -1)
+    return np.asarray((rows & np.isin(back, forth[reverses])) | (reverses & np.isin(back, forth[rows])))
+
+
+def _listed_twice(edges: Table, column: str, both: Flags) -> Flags:
+    """The two-way rows that are one direction each of a street, as OSMnx lists it, and not two streets."""
+    if not both.any() or not (mirrored := _mirrored(edges, both, both)).any():
+        return np.zeros_like(both)
+    ids = carried("edges", edges, "linkid edgeid osmid id")[:1]
+    same = _mirrored(edges, both, both, ids) if ids else np.zeros_like(both)
+    if key(column) in f"{_DIRECTED} {_TYPED}".split() or (ids and key(column) in _CODED.split()):
+        return same
+    terms = find("edges", edges, "length") or [*find("edges", edges, "free_flow_time"), "capacity", "cost"]
+    same |= _mirrored(edges, both, both, [term for term in terms if term in edges])
+    cause = f"{{}} may mean a second two-way edge, or the way back of another row. {or_ignore('edges', column)}"
+    edges.refuse(mirrored & ~same & (mirrored == both).all(), column, cause)
+    return same
 
 
 def _turned(edges: Table, rows: Flags) -> Table:
@@ -195,35 +217,30 @@ def _turned(edges: Table, rows: Flags) -> Table:
     return edges.having(tail=pc.if_else(rows, head, tail), head=pc.if_else(rows, tail, head))
 
 
-def _terms(edges: Table, column: str, source: str | None = None) -> Floats:
-    return edges.numbers(source or column, {"capacity": np.inf, "gain": 1.0}.get(column, 0.0))
-
-
-def _is_empty(edges: Table, column: str) -> Flags:
-    return np.asarray(edges.numbers(column, 0.0) != edges.numbers(column, 1.0))
-
-
-def _usable(edges: Table, reverse: dict[str, str], gate: str | None) -> tuple[Flags, Flags]:
+def _usable(edges: Table, twin: dict[str, str], gate: str | None) -> tuple[Flags, Flags]:
     """The rows that can be used forwards, and backwards. pgRouting marks a missing direction by a negative term."""
     stated = _stated_ways(edges, strict=False)
     ways = np.full(len(edges), _BOTH) if stated is None else stated[1]
     forth, back = (ways & _FORWARD) > 0, (ways & _BACKWARD) > 0
-    columns = list(dict.fromkeys([*reverse.values(), *([gate] if gate else [])]))
-    blank = np.all([_is_empty(edges, column) for column in columns], axis=0)
+    terms = {column: twin[column] for column in _TERMS if column in twin}
+    columns = list(dict.fromkeys([*terms.values(), *([gate] if gate else [])]))
+    blank = np.all([edges.is_empty(column) for column in columns], axis=0)
     if stated is None:
         back &= ~blank
     if gate is not None:
         back &= edges.numbers(gate, 0.0) >= 0
         own = next((name for name in edges.data.column_names if key(label(edges, name)) in ("cost", "inputcost")), None)
         forth &= True if own is None else edges.numbers(own, 0.0) >= 0
-    if "capacity" in reverse:
-        forth &= _terms(edges, "capacity") >= 0
-        back &= _terms(edges, "capacity", reverse["capacity"]) > 0
-    for column, other in reverse.items():
+    if "capacity" in terms:
+        ahead, behind = edges.numbers("capacity", np.inf), edges.numbers(terms["capacity"], np.inf)
+        # A link with no capacity either way is a candidate, which may be built in both directions.
+        may_grow = (ahead == 0) & (behind == 0) & bool(find("edges", edges, "expansion_cost"))
+        forth, back = forth & (ahead >= 0), back & ((behind > 0) | may_grow)
+    for column, other in terms.items():
         cause = "the cell is empty, though the edge may be used from head to tail; fill it, with 0 for no capacity"
-        doubtful = _is_empty(edges, other) & (back & ~_is_empty(edges, column))
+        doubtful = edges.is_empty(other) & back & ~edges.is_empty(column)
         if column == "capacity" and stated is None and len(columns) == 1:
-            doubtful |= blank & _is_empty(edges, column)
+            doubtful |= blank & edges.is_empty(column)
             cause = "the cell is empty, which may mean no limit or no way back; write inf or 0"
         edges.refuse(doubtful, other, cause)
     cause = f"an undirected edge cannot also have terms of its own for the way back, in {columns[0]!r}"
@@ -231,26 +248,34 @@ def _usable(edges: Table, reverse: dict[str, str], gate: str | None) -> tuple[Fl
     return forth, back
 
 
-def _with_reverse_edges(edges: Table, reverse: dict[str, str], gate: str | None) -> Table:
-    forth, back = _usable(edges, reverse, gate)
+def _with_ways_back(edges: Table, forth: Flags, back: Flags, twin: dict[str, str], gate: str | None = None) -> Table:
+    """Adds an edge for each row of `back`, with its twins' cells, and closes the rows that are not `forth`."""
+    sources = [*twin.values(), *([gate] if gate else [])]
+    edges = edges.marking(Role.APPLIED, *sources, *carried("edges", edges, " ".join([*_FLAGS, _CODED])))
     if forth.all() and not back.any():
         return edges
     count, rows = len(edges), np.flatnonzero(back)
-    terms = {}
-    for column in dict.fromkeys(["capacity", *reverse, *(["cost"] if "cost" in edges else [])]):
-        own = _terms(edges, column)
-        terms[column] = np.append(
-            np.where(forth, own, float(column == "gain")), _terms(edges, column, reverse.get(column))[rows]
-        )
-    sources = list(dict.fromkeys([*reverse.values(), *([gate] if gate else [])]))
     said = f"{_edges(back)} added from head to tail, numbered from {count:,}, each with a capacity of its own"
     said += "" if forth.all() else f"; {_edges(~forth)} closed from tail to head"
-    notify(f"{edges.origin}: by {' and '.join(map(repr, sources))}, {said}.")
+    assume(f"{edges.origin}: {'by ' * bool(sources)}{''.join(f'{one!r}, ' for one in dict.fromkeys(sources))}{said}.")
 
-    added = np.arange(count + len(rows)) >= count
+    added, is_missing = np.arange(count + len(rows)) >= count, np.append(~forth, np.zeros(len(rows), np.bool_))
     whole = _turned(edges.taking(np.append(np.arange(count), rows)), added)
-    # Under other names these are only carried, so the table means the same if it is read again.
+    for column in dict.fromkeys(["capacity", *twin, *(["cost"] if "cost" in edges else [])]):
+        pair = twin.get(column, column), column
+        if column in _TERMS:
+            terms = np.where(added, *(whole.numbers(one, _TERMS[column]) for one in pair))
+            is_blank = np.where(added, *map(whole.is_empty, pair)) & ~is_missing & (column == "cost")
+            cells = pa.array(np.where(is_missing, float(column == "gain"), terms), mask=is_blank)
+        else:
+            kind = whole.column(column).type if whole.column(pair[0]).type == whole.column(column).type else pa.string()
+            cells = pc.if_else(added, *(whole.column(one).cast(kind) for one in pair))
+        whole = whole.having(**{column: cells})
+    for column in find("edges", whole, "expansion_cost"):  # A direction that is not there cannot be built.
+        whole = whole.having(**{column: pc.if_else(is_missing, None, whole.column(column))})
+    # Under other names the twins are only carried, so that the table means the same if it is read again.
     names = ["input_" * (name in sources) + name for name in whole.data.column_names]
     whole = replace(whole, data=whole.data.rename_columns(names))
     reverse_of = pa.array(np.append(np.zeros(count, np.int64), rows), mask=~added)
-    return whole.having(**terms, undirected=whole.flags("undirected", False), reverse_of=reverse_of)
+    whole = whole.having(undirected=whole.flags("undirected", False), reverse_of=reverse_of)
+    return whole.marking(Role.APPLIED, "reverse_of", *("input_" + source for source in sources))

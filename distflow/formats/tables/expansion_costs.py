@@ -2,31 +2,29 @@
 
 import numpy as np
 
-from distflow.formats.tables.headers import carried, label
+from distflow.formats.tables.headers import carried, find_one, label
 from distflow.formats.text.cells import carried_numbers
 from distflow.model.arrays import Floats
 from distflow.model.flows.network import EXPANSION_COST, is_carried
 from distflow.model.model import Model
 from distflow.model.table import Table
 
-_NAMES = "expansioncost upgradecost"
 _WAY_BACK = "reverseexpansioncost expansioncostreverse reverseupgradecost"
+"""Instances of formats 4 and 5 keep the cost of the ways back in a column of its own."""
 
 
 def read_expansion_costs(model: Model) -> Floats:
     """Per unit. It is inf on an edge that cannot grow, or has no limit to raise."""
     edges = model.table("edges")
-    cost = _costs(edges, _header(edges))
-    if way_back := carried("edges", edges, _WAY_BACK):
-        if "reverse_of" not in edges:
-            edges.fail(None, way_back[0], "no row has a way back with a capacity of its own; add reverse_capacity")
+    cost = _costs(edges, expansion_column(edges))
+    if "reverse_of" in edges and (way_back := carried("edges", edges, _WAY_BACK)):
         cost = np.where(edges.data["reverse_of"].is_null().to_numpy(), cost, _costs(edges, way_back[0]))
     return np.where(np.isinf(model.network.capacity), np.inf, cost)
 
 
 def expansion_remark(model: Model) -> str:
     edges, can_grow = model.table("edges"), np.isfinite(read_expansion_costs(model))
-    header, new = _header(edges), np.count_nonzero(can_grow & (model.network.capacity == 0))
+    header, new = expansion_column(edges), np.count_nonzero(can_grow & (model.network.capacity == 0))
     said = f"By the column {label(edges, header)!r}, {can_grow.sum():,} of {len(edges):,} edges can grow"
     said += f", {new:,} of them from a capacity of 0." if new else "."
     if is_carried(edges.data, header):
@@ -34,15 +32,12 @@ def expansion_remark(model: Model) -> str:
     return said
 
 
-def _header(edges: Table) -> str:
-    found = [EXPANSION_COST] if EXPANSION_COST in edges else carried("edges", edges, _NAMES)
-    if len(found) > 1:
-        cause = f"both {found[0]!r} and {found[1]!r} could be it; choose with --column {EXPANSION_COST}=NAME"
-        edges.fail(None, EXPANSION_COST, cause)
+def expansion_column(edges: Table) -> str:
+    found = find_one("edges", edges, EXPANSION_COST) or (EXPANSION_COST in edges and EXPANSION_COST)
     if not found:
         cause = f"expansion needs the cost of a unit more capacity; name it with --column {EXPANSION_COST}=NAME"
         edges.fail(None, EXPANSION_COST, f"the column is missing, and {cause}")
-    return found[0]
+    return found
 
 
 def _costs(edges: Table, header: str) -> Floats:

@@ -1,109 +1,56 @@
-"""The standard columns of each table, and the other names under which people keep them."""
+"""Finds the columns that meanings.py describes, under the headers that people give them."""
 
 import re
+import shlex
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from distflow.formats.hints import Hints
+from distflow.formats.tables.meanings import COLUMNS, READ
+from distflow.model.arrays import Ints
 from distflow.model.errors import InputError
-from distflow.model.flows.roads import CLASS_HEADERS
-from distflow.model.notices import notify
-from distflow.model.table import Table
+from distflow.model.notices import assume
+from distflow.model.table import Role, Table, stored_roles
+
+FORTH = {"ab": "ba", "ft": "tf", "fwd": "bwd", "forward": "backward"}
+"""The words that mark a column as holding from tail to head, each with its opposite."""
+_UNITS = "m|km|mi|miles|ft|feet|met(er|re)s|kph|kmh|kmph|mph|mins?|minutes|s|sec|seconds|h|hours|[kmgt]bps|vph"
 
 
-class Column(NamedTuple):
-    kind: Literal["id", "number", "flag"]
-    aliases: str = ""
-    """Other names. Those after a `|` count only where none before it is there."""
-    required: bool = False
-
-
-_FROM = "from source origin src start u fromnode sourcenode originnode startnode initnode tailnode anode orig"
-_TO = "to target destination dst end v tonode targetnode destinationnode endnode termnode headnode bnode dest"
-_FROM_ZONE = "ozone fromzone originzone origzone sourcezone otaz fromtaz origintaz"
-_TO_ZONE = "dzone tozone destinationzone destzone targetzone dtaz totaz destinationtaz"
-_AHEAD = "forwardcapacity capacityforward capacityfwd"
-_NODE = Column("id", "| id name", True)
-PER_LANE = "lanecapacity capacityperlane capperlane"
-
-COLUMNS: dict[str, dict[str, Column]] = {
-    "edges": {
-        "tail": Column("id", _FROM, True),
-        "head": Column("id", _TO + " sink", True),
-        "capacity": Column("number", f"cap | abcapacity capacityab abcap capab {_AHEAD} | {PER_LANE}", True),
-        "cost": Column("number", "weight unitcost costperunit costs | abcost costab forwardcost costforward costfwd"),
-        "lower": Column("number", "lowerbound | lowerlimit minflow minimumflow"),
-        "gain": Column("number"),
-        "undirected": Column("flag"),
-    },
-    "demands": {
-        "source": Column("id", f"{_FROM} o | onode | {_FROM_ZONE}", True),
-        "sink": Column("id", f"{_TO} d | dnode | {_TO_ZONE}", True),
-        "demand": Column("number", "volume amount trips traffic quantity flow weight", True),
-        "value": Column("number"),
-        "commodity": Column("id"),
-    },
-    "supplies": {"node": _NODE, "supply": Column("number", "", True), "commodity": Column("id")},
-    "commodity_edges": {
-        "commodity": Column("id", "", True),
-        "edge": Column("id", "", True),
-        "cost": Column("number", "weight"),
-        "capacity": Column("number", "cap"),
-    },
-    "allowed_paths": {
-        "demand": Column("id", "demandrow demandindex"),
-        "source": Column("id", _FROM),
-        "sink": Column("id", _TO),
-        "edges": Column("id", "links edgelist edgesequence"),
-        "nodes": Column("id", "nodelist nodesequence | path route"),
-    },
-    "vehicle_classes": {
-        "vehicle_class": Column("id", f"{CLASS_HEADERS} | name", True),
-        "car_equivalents": Column("number", "carequivalent pce pcu"),
-        "toll_factor": Column("number"),
-        "distance_factor": Column("number"),
-    },
-    "vehicle_edges": {
-        "vehicle_class": Column("id", CLASS_HEADERS, True),
-        "edge": Column("id", "link", True),
-        "fixed_cost": Column("number", "cost"),
-        "closed": Column("flag", "isclosed banned"),
-    },
-    "nodes": {
-        "node": _NODE,
-        "through": Column("flag", "thru | passthrough"),
-        "capacity": Column("number", "cap nodecapacity throughput maxthroughput transitcapacity"),
-        "x": Column("number", "lon lng long longitude xcoord easting"),
-        "y": Column("number", "lat latitude ycoord northing"),
-    },
-    "failures": {
-        "scenario": Column("id", "failure srlg risk riskgroup sharedrisk | group event case", True),
-        "edge": Column("id", "link"),
-        "tail": Column("id", _FROM),
-        "head": Column("id", _TO + " sink"),
-        "node": Column("id"),
-    },
-    "matrix": {"row": Column("id", "", True), "column": Column("id", "col", True), "value": Column("number", "", True)},
-    # Beside a sparse matrix, these two go by position and need no ids.
-    "rows": {"row": Column("id"), "at_least": Column("number"), "at_most": Column("number")},
-    "columns": {
-        "column": Column("id", "col"),
-        "cost": Column("number"),
-        "value": Column("number"),
-        "upper": Column("number", "upperbound"),
-    },
-}
-
-_ON_REQUEST = {"edges": ("b", "power", "fixed_cost", "toll", "length", "expansion_cost"), "demands": ("vehicle_class",)}
-"""Columns that a user may name, but that are otherwise carried until a problem asks for them."""
-
-
+@lru_cache(4096)
 def key(header: str) -> str:
     """A header without case, spaces, punctuation or a unit in brackets."""
     plain = unicodedata.normalize("NFKC", header[:200]).casefold()
     return re.sub(r"[\W_]", "", re.sub(r"\([^()]*\)|\[[^\[\]]*\]", "", plain) or plain)
+
+
+def header_words(header: str) -> list[str]:
+    """In lower case, and without a unit in brackets: `ABMaxFlow (t)` has ab, max and flow."""
+    plain = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", "", header[:200])
+    return [word.casefold() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+", plain)]
+
+
+def unit_of(header: str) -> str | None:
+    """The unit at a header's end, as in `Capacity (Mb/s)` and `length_km`."""
+    unit = re.search(rf"[(\[]\s*([^()\[\]]{{1,20}}?)\s*[)\]]\s*$|(?i:[\s_]({_UNITS}))$", header)
+    return unit and (unit[1] or unit[2])
+
+
+@lru_cache
+def _ranks(name: str, column: str) -> list[re.Pattern[str]]:
+    """The keys of a column's names, best first. Last come those with a word for the direction, or a unit."""
+    meaning, forth = READ[name][column], f"({'|'.join(FORTH)})?"
+    ranks = ["|".join(rank.split()) for rank in f"{key(column)} {meaning.names}".split("|")]
+    if meaning.kind != "number":
+        return [re.compile(f"({rank})" + "(id)?" * (meaning.kind == "id")) for rank in ranks]
+    marked = [f"{forth}({rank}){forth}((?<=...)({_UNITS}))?{forth}" for rank in ranks]
+    return [*map(re.compile, ranks + marked if meaning.renamed else marked)]
 
 
 def candidates(name: str, headers: Sequence[str], hints: Hints, *, guess: bool = True) -> dict[str, list[int]]:
@@ -113,11 +60,12 @@ def candidates(name: str, headers: Sequence[str], hints: Hints, *, guess: bool =
     """
     keys = [key(header) for header in headers]
     found: dict[str, list[int]] = {}
+    taken = {at for at, header in enumerate(headers) if _is_ignored(name, header, hints)} if hints.ignore else set()
 
-    def claim(column: str, matches: Iterable[bool]) -> None:
-        taken = {at for positions in found.values() for at in positions}
+    def claim(column: str, matches: Iterable[object]) -> None:
         if column not in found and (positions := [at for at, match in enumerate(matches) if match and at not in taken]):
             found[column] = positions
+            taken.update(positions)
 
     for column, wanted in asked(name, hints).items():
         claim(column, (header.strip() == wanted for header in headers))
@@ -126,17 +74,48 @@ def candidates(name: str, headers: Sequence[str], hints: Hints, *, guess: bool =
     for column in COLUMNS[name]:
         claim(column, (header == column for header in headers))
         claim(column, (guess and other == key(column) for other in keys))
-    for column, spec in COLUMNS[name].items() if guess else ():
-        for rank in f"{key(column)} {spec.aliases}".split("|"):
-            names = {alias + end for alias in rank.split() for end in ("", "id" * (spec.kind == "id"))}
-            claim(column, (other in names for other in keys))
+    for column in COLUMNS[name] if guess else ():
+        for rank in _ranks(name, column) if column not in found and len(taken) < len(keys) else ():
+            claim(column, map(rank.fullmatch, keys))
     return found
 
 
+def _is_ignored(name: str, header: str, hints: Hints) -> bool:
+    return hints.ignores(header) or hints.ignores(f"{name}.{header}")
+
+
+def others(name: str, table: Table) -> list[str]:
+    """The columns that are not standard ones, and that neither the user nor a reader has set aside."""
+    aside = (Role.LABEL, Role.APPLIED)
+    return [one for one in table.data.column_names if one not in COLUMNS[name] and table.roles.get(one) not in aside]
+
+
 def carried(name: str, table: Table, keys: str) -> list[str]:
-    """The columns, other than standard ones, whose key is among these words; in the words' order."""
-    others = [(key(header), header) for header in table.data.column_names if header not in COLUMNS[name]]
-    return [header for word in keys.split() for other, header in others if other == word]
+    """Those of `others` whose key is among these words, in the words' order."""
+    headers = others(name, table)
+    return [header for word in keys.split() for header in headers if key(header) == word] if headers else []
+
+
+def find(name: str, table: Table, column: str) -> list[str]:
+    """The columns with the best claim to a meaning that is looked up, of those that hold anything."""
+    headers = [header for header in others(name, table) if table.is_filled(header)]
+    if column in headers and table.roles.get(column) in (Role.NAMED, Role.SETTLED):
+        return [column]
+    ranks = _ranks(name, column) if headers else ()
+    return next(filter(None, ([one for one in headers if rank.fullmatch(key(one))] for rank in ranks)), [])
+
+
+def find_one(name: str, table: Table, column: str) -> str | None:
+    """As `find`, where several columns must agree."""
+    found = find(name, table, column)
+    for other in (one for one in found if not table.data[one].equals(table.data[found[0]])):
+        target = "cost" if column == "free_flow_time" else column
+        table.doubt(target, f"both {found[0]!r} and {other!r} could be it; choose with --column {target}=NAME")
+    return found[0] if found else None
+
+
+def meaning_of(name: str, header: str) -> str | None:
+    return next((one for one in READ[name] if any(rank.fullmatch(key(header)) for rank in _ranks(name, one))), None)
 
 
 def label(table: Table, column: str) -> str:
@@ -144,54 +123,99 @@ def label(table: Table, column: str) -> str:
     return table.labels.get(column, column)
 
 
+def ignoring(name: str, header: str) -> str:
+    """The flag that makes a column a label. It names the table too where the header means something in another."""
+    is_shared = any(meaning_of(other, header) for other in ("edges", "demands", "supplies", "nodes") if other != name)
+    return f"--ignore {shlex.quote(f'{name}.{header}' if is_shared else header)}"
+
+
+def or_ignore(name: str, header: str) -> str:
+    """How most refusals end."""
+    return f"If it is only a label, give {ignoring(name, header)}"
+
+
+def words_of(table: Table, column: str) -> tuple[list[str], Ints]:
+    """A column's distinct cells in lower case and without spaces, and which of them each row has."""
+    try:
+        cells = table.column(column).cast(pa.string()).fill_null("")
+        cells.validate(full=True)
+    except pa.ArrowException:
+        cells = pa.chunked_array([pa.repeat("?", len(table))])
+    distinct = pc.unique(cells)
+    words = [re.sub(r"[\s_]|(?<=\w)-|\.0+$|^\+|^nan$", "", cell.casefold()) for cell in distinct.to_pylist()]
+    return words, np.asarray(pc.index_in(cells, distinct).to_numpy(), np.int64)
+
+
+def is_numeric(table: Table, column: str) -> bool:
+    """Whether a column looks like amounts, and not like ids or text."""
+    cells = set(words_of(replace(table, data=table.data.slice(0, 1000)), column)[0]) - {""}
+    is_id = re.search(r"(id|index|code|key|^unnamed\d*|^reverseof)$", key(column))
+    return not is_id and bool(cells) and all(re.fullmatch(r"\W?-?([\d.,]+(e\W?\d+)?|inf)\W?", cell) for cell in cells)
+
+
 def names_zones(header: str) -> bool:
     return re.search(r"zone|taz", key(header)) is not None
 
 
-def is_list_of_nodes(headers: Sequence[str], hints: Hints) -> bool:
-    """Whether demands with these headers are pairs of nodes, and so can be read a part at a time."""
-    found = candidates("demands", headers, hints)
-    if not {"source", "sink", "demand"} <= found.keys():
-        return False
-    return not any(names_zones(headers[found[end][0]]) for end in ("source", "sink"))
-
-
 def standardize(name: str, table: Table, hints: Hints, *, guess: bool = True) -> Table:
     """The table with its columns under their standard names. Messages go on using the user's own."""
-    headers = table.data.column_names
+    headers, roles = table.data.column_names, {**stored_roles(table.data), **table.roles}
+    aside = [header for header in headers if roles.get(header) == Role.LABEL and header not in COLUMNS[name]]
+    hints = replace(hints, ignore=[*hints.ignore, *(set(aside) - set(hints.column.values()))])
     found = candidates(name, headers, hints, guess=guess)
-    names = list(headers)
-    for column, positions in found.items():
-        if len(positions) > 1:
-            first, second = (headers[at] for at in positions[:2])
-            if first == second:
-                table.fail(None, first, f"{len(positions)} columns have this name")
-            table.fail(None, column, f"both {first!r} and {second!r} could be it; choose with --column {column}=NAME")
-        names[positions[0]] = column
-    for column, spec in COLUMNS[name].items():
-        if spec.required and column not in found:
-            listed = ", ".join(header[:40] for header in headers[:20]) or "none"
-            remedy = "rename it" if table.origin == name else f"give --column {column}=NAME"
-            remedy += ". A matrix needs origins down its first column, and destinations across" * (column == "source")
-            table.fail(None, column, f"the column is missing; found {listed}. If one of these is it, {remedy}")
+    for column, (at, *rest) in found.items():
+        for other in rest:
+            if headers[at] == headers[other]:
+                table.fail(None, headers[at], f"{1 + len(rest)} columns have this name")
+            if not table.data.column(at).equals(table.data.column(other)):
+                both = f"both {headers[at]!r} and {headers[other]!r} could be it"
+                table.doubt(column, f"{both}; choose with --column {column}=NAME")
+    chosen = {at: column for column, (at, *_) in found.items()}
+    waived = [one for one in ("capacity", "cost") if name == "edges" and _is_ignored(name, one, hints)]
+    for column, meaning in COLUMNS[name].items():
+        if meaning.required and column not in (*found, *waived):
+            chosen[_missing(name, table, column, [at for at in range(len(headers)) if at not in chosen])] = column
 
-    chosen = {positions[0] for positions in found.values()}
+    names = [chosen.get(at, header) for at, header in enumerate(headers)]
     for at, header in enumerate(headers):
-        while at not in chosen and names.count(names[at]) > 1:
+        while at not in chosen and (names.count(names[at]) > 1 or names[at] in COLUMNS[name]):
             names[at] = "input_" + names[at]
-        if at in chosen and names[at] == "cost" and key(header) == "weight" and "cost" not in asked(name, hints):
-            notify(f"{table.origin}: the column {header!r} is taken as the cost.")
-    labels = {column: headers[positions[0]] for column, positions in found.items()}
-    return replace(table, data=table.data.rename_columns(names), labels={**labels, **table.labels})
+        if chosen.get(at) in asked(name, hints):
+            roles[names[at]] = Role.NAMED
+        elif _is_ignored(name, header, hints):
+            roles[names[at]] = Role.LABEL
+            if header not in aside and meaning_of(name, header) in COLUMNS[name]:
+                assume(f"{table.origin}: by --ignore, {header!r} is a label, and not the {meaning_of(name, header)}.")
+        elif chosen.get(at) == "cost" and key(header) == "weight":
+            assume(f"{table.origin}: the column {header!r} is taken as the cost.")
+    labels = {column: headers[at] for at, column in chosen.items()}
+    table = replace(table, data=table.data.rename_columns(names), labels={**labels, **table.labels}, roles=roles)
+    for column in (one for one in waived if one not in found):
+        table = table.having(**{column: np.full(len(table), np.inf if column == "capacity" else 0.0)})
+    return table
+
+
+def _missing(name: str, table: Table, column: str, free: list[int]) -> int:
+    """Refuses the table. To let `check` go on, it returns the position of the one column that could serve."""
+    headers = table.data.column_names
+    is_number = COLUMNS[name][column].kind == "number" and len(set(headers)) == len(headers)
+    fitting = [at for at in free if is_number and is_numeric(table, headers[at])]
+    remedy = f"give --column {column}={shlex.quote(headers[fitting[0]]) if len(fitting) == 1 else 'NAME'}"
+    remedy = "rename it" if table.origin == name else remedy
+    remedy += ". A matrix needs origins down its first column, and destinations across" * (column == "source")
+    listed = ", ".join(header[:40] for header in headers[:20]) or "none"
+    cause = f"the column is missing; found {listed}. If one of these is it, {remedy}"
+    if len(fitting) != 1:
+        table.fail(None, column, cause)
+    table.doubt(column, cause)
+    return fitting[0]
 
 
 def check_hints(hints: Hints) -> None:
     for target, wanted in hints.column.items():
         table, _, column = str(target).rpartition(".")
-        if not any(column in _nameable(name) for name in COLUMNS if table in ("", name)):
-            known = dict.fromkeys(
-                column for columns in (*COLUMNS.values(), *_ON_REQUEST.values()) for column in columns
-            )
+        if not any(column in _nameable(name) for name in READ if table in ("", name)):
+            known = dict.fromkeys(column for columns in READ.values() for column in columns)
             raise InputError(f"--column {target}={wanted}: the name before '=' must be one of {', '.join(known)}")
         if not isinstance(wanted, str):
             raise InputError(f"--column {target}: the header must be text, not {wanted!r}")
@@ -210,11 +234,10 @@ def check_hints_used(tables: Mapping[str, Table], hints: Hints) -> None:
 
 def _nameable(name: str) -> list[str]:
     """A graph's nodes may also have a demand or a supply."""
-    return [*COLUMNS[name], *_ON_REQUEST.get(name, ()), *(("demand", "supply") if name == "nodes" else ())]
+    return [*READ[name], *(("demand", "supply") if name == "nodes" else ())]
 
 
 def asked(name: str, hints: Hints) -> dict[str, str]:
-    """The headers that the user named for this table's standard columns."""
-    columns = (*COLUMNS[name], *_ON_REQUEST.get(name, ()))
-    named = {column: hints.column.get(f"{name}.{column}", hints.column.get(column)) for column in columns}
+    """The headers that the user named for this table's columns."""
+    named = {column: hints.column.get(f"{name}.{column}", hints.column.get(column)) for column in READ[name]}
     return {column: wanted.strip() for column, wanted in named.items() if wanted is not None}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distflow.formats.tables.headers import COLUMNS
+from distflow.formats.tables.meanings import COLUMNS
 from distflow.formats.text.cells import carried_numbers
 from distflow.model.arrays import Floats
 from distflow.model.errors import InputError

@@ -1,98 +1,309 @@
-"""From a table as it was saved to the standard table that means the same."""
+"""What each column of each table means: its other names, and the problems that read it or must refuse it.
 
-import re
+A column that has no row here is only a label.
+"""
 
-import numpy as np
+from typing import Literal, NamedTuple
 
-from distflow.formats.hints import Hints
-from distflow.formats.tables import gmns
-from distflow.formats.tables.directions import closed, is_about_direction, reverse_columns, with_directions, words_of
-from distflow.formats.tables.headers import carried, key, standardize
-from distflow.formats.tables.od_matrix import matrix_pairs
-from distflow.formats.tables.spellings import with_one_spelling
-from distflow.formats.text.cells import typed
-from distflow.model.notices import notify
-from distflow.model.table import FALSE_WORDS, TRUE_WORDS, Table
+from distflow.model.flows.roads import CLASS_HEADERS
+from distflow.model.problems import PROBLEMS
+from distflow.model.table import FALSE_WORDS, TRUE_WORDS
 
-_OFF, _ON = ("closed", "inactive", "disabled", "outofservice"), ("open", "active", "enabled", "inservice")
-_SWITCHES = {
-    "closed isclosed disabled isdisabled blocked inactive outofservice": (TRUE_WORDS, FALSE_WORDS),
-    "open isopen enabled isenabled active isactive inservice available": (FALSE_WORDS, TRUE_WORDS),
-    "status state": (_OFF, _ON),
+ALL = frozenset(PROBLEMS)
+ROADS = frozenset(name for name in ALL if PROBLEMS[name].has_delays)
+COSTS = frozenset(name for name in ALL if PROBLEMS[name].uses_costs)
+GROWTH = frozenset(name for name in ALL if PROBLEMS[name].adds_capacity)
+REJECTION = frozenset(name for name in ALL if PROBLEMS[name].may_reject)
+
+
+class Read(NamedTuple):
+    """A column that is read."""
+
+    kind: Literal["id", "number", "flag", "text"]
+    names: str = ""
+    """Its other names, as `headers.key` spells them. Those after a `|` count only where none before it is there."""
+    by: frozenset[str] = ALL
+    required: bool = False
+    renamed: bool = True
+    """Whether it takes its standard name. Otherwise it keeps its header, and is looked up when it is needed."""
+
+
+class Refused(NamedTuple):
+    """A column that would change the answer, and that distflow does not honour."""
+
+    words: str
+    """The headers. `max|top+hops` has a word of each group, and `=loss|losses` is the whole header."""
+    cause: str
+    by: frozenset[str] = ALL
+    cells: str | None = r"(?![-0.,]+$)\W?-?\d.*"
+    """What a cell must match to matter: by default, a number other than 0. None if cells matter where they differ."""
+
+
+def _kept(kind: Literal["id", "number", "text"], names: str = "", by: frozenset[str] = ALL) -> Read:
+    return Read(kind, names, by, renamed=False)
+
+
+_FROM = "from source origin src start u fromnode sourcenode originnode startnode initnode tailnode anode orig"
+_TO = "to target destination dst end v tonode targetnode destinationnode endnode termnode headnode bnode dest"
+_FROM_ZONE = "ozone fromzone originzone origzone sourcezone otaz fromtaz origtaz origintaz"
+_TO_ZONE = "dzone tozone destinationzone destzone targetzone dtaz totaz desttaz destinationtaz"
+_NODE = Read("id", "| id name", required=True)
+_EDGE = {"edge": Read("id", "link"), "tail": Read("id", _FROM), "head": Read("id", _TO + " sink")}
+_PRODUCT = "product sku item material article goods"
+_STATUS = {
+    "closed": _kept("text", "isclosed disabled isdisabled blocked inactive outofservice"),
+    "open": _kept("text", "isopen enabled isenabled active isactive inservice operational available"),
+    "status": _kept("text", "linkstatus edgestatus nodestatus sitestatus operstatus adminstatus state"),
 }
-"""By header, the words that close an edge, and those that leave it open."""
+PER_LANE = "lanecapacity capacityperlane capperlane"
 
-_LOOKALIKES = {
+_TRUE, _FALSE = "|".join(TRUE_WORDS), "|".join(FALSE_WORDS)
+_NOT_0, _NOT_1, _VARIED = rf"{Refused._field_defaults['cells']}|{_TRUE}", r"(?!(1|100%?)$)\d.*", None
+_STATED = f"(?!({_FALSE}|none)$).+"
+_MOST, _LEAST = "max|maximum|limit|upper|ceiling", "min|minimum|least|lower|guaranteed|committed"
+_AMOUNT = "flow|load|volume|vol|traffic|quantity|qty|demand|throughput|bandwidth"
+_SIZE = Refused(
+    "=size|weight|pce|pcu|occupancy unit|item+weight|size|volume|mass|cube",
+    "a unit of any commodity takes one unit of capacity; multiply the amounts by it",
+    cells=_NOT_1,
+)
+_FIXED_CHARGE = Refused(
+    "fixed|setup|opening|activation|installation|build|construction+cost|charge|fee capex",
+    "costs are per unit of flow or of capacity, with no fixed part",
+    COSTS - ROADS | GROWTH,
+)
+_ALL_SHIPPED = Refused(
+    "penalty|shortage|backorder unmet|lost+cost", "all must be shipped; add an edge at that cost", COSTS - ROADS
+)
+
+# fmt: off
+MEANINGS: dict[str, dict[str, Read | Refused]] = {
     "edges": {
-        "min minimum low lb mincapacity lowercapacity": "if it is the least flow, give --column lower=NAME",
-        "efficiency multiplier loss lossrate": "the share of flow that arrives belongs in a column 'gain'",
-        "commodity product": "each row is an edge open to all; a commodity's own terms belong in commodity_edges",
-        "setupcost": "the cost is per unit of flow",
-        "alloweduses modes": "every edge is open to all the demands",
-        "vdfcap vdfcap1 linkcapacity": "if it is the capacity, give --column capacity=NAME",
+        "tail": Read("id", _FROM, required=True),
+        "head": Read("id", _TO + " sink", required=True),
+        "capacity": Read("number", f"cap | {PER_LANE}", required=True),
+        "cost": Read("number", "weight unitcost costperunit costs", COSTS),
+        "lower": Read("number", "lowerbound | lowerlimit minflow minimumflow"),
+        "gain": Read("number"),
+        "undirected": Read("flag"),
+        "lanes": _kept("number", "numlanes nlanes numberoflanes lanecount"),
+        "vdf_cap": _kept("number", "vdfcap1"),
+        "vdf_plf": _kept("number", "vdfplf1"),
+        "allowed_uses": _kept("text", "alloweduse allowuses allowedmodes modes"),
+        **_STATUS,
+        "free_flow_time": _kept("number", "freeflowtraveltime fftt fftime vdffftt vdffftt1 | traveltime time", ROADS),
+        "free_speed": _kept("number", "vdffreespeed freeflowspeed | speed", ROADS),
+        "length": _kept("number", "vdflength | distance", ROADS),
+        "b": _kept("number", "alpha bpralpha bprb vdfalpha vdfalpha1", ROADS),
+        "power": _kept("number", "beta bprbeta bprpower vdfbeta vdfbeta1", ROADS),
+        "fixed_cost": _kept("number", "", ROADS),
+        "toll": _kept("number", "tolls vdftoll vdftoll1", ROADS),
+        "expansion_cost": _kept("number", "upgradecost", GROWTH),
+        "fixed charge": _FIXED_CHARGE,
+        "commodity": Refused(
+            f"=commodity|{_PRODUCT.replace(' ', '|')}",
+            "an edge is open to all; a commodity's own terms belong in commodity_edges", cells=_VARIED,
+        ),
+        "second capacity": Refused(
+            f"=linkcapacity|upper|upperbound|ub {_MOST}+flow|load available|residual|remaining|effective+capacity",
+            "if it is the capacity, give --column capacity=NAME", cells=r"\d.*",
+        ),
+        "least flow": Refused(
+            f"=min|minimum|low|lb {_LEAST}+{_AMOUNT}|capacity|commitment",
+            "if it is the least flow, give --column lower=NAME",
+        ),
+        "loss": Refused("=loss|losses|lossrate|lossfactor", "the share that arrives belongs in a column 'gain'"),
+        "gain factor": Refused(
+            "=efficiency|multiplier|yield", "if it is the share that arrives, give --column gain=NAME", cells=_NOT_1
+        ),
+        "preload": Refused(
+            f"preload|preloads background|fixed|existing|bus+{_AMOUNT} reserved|used+capacity|bandwidth =headroom",
+            "edges carry only the demands; add that load to them, or take it off the capacity",
+        ),
+        "utilization": Refused(
+            f"{_MOST}|target|threshold+utilization|utilisation|util|fill derating|derate",
+            "all of a capacity may be used; multiply the capacity by it", ALL - ROADS, _NOT_1,
+        ),
+        "growth limit": Refused(
+            f"{_MOST}|{_LEAST}+capacity|cap|expansion|upgrade|added|additional|growth|build|nom",
+            "an edge with an expansion_cost may grow by any amount", GROWTH, r"\d.*",
+        ),
+        "can grow": Refused(
+            "extendable|expandable|upgradable|upgradeable|buildable|candidate can|allow+expand|upgrade|grow|build",
+            "leave the expansion_cost empty where an edge cannot grow", GROWTH, _FALSE,
+        ),
+        "module": Refused("module|modules|increment step|lot+size", "capacity is bought in any amount", GROWTH),
+        "curve": Refused(
+            "=vdf|curve|function vdf|curve+type|function|form delay+function|curve conical|conic|akcelik =vdfa",
+            "every edge has the BPR curve", ROADS, r"(?!bpr$|0$).+",
+        ),
+        "other toll": Refused(
+            "toll|tolls congestion+charge", "if it is the toll, give --column toll=NAME", ROADS, _NOT_0
+        ),
+        "other delay": Refused(
+            "=penalty signal|intersection|junction|extra|additional|fixed+delay|time|penalty",
+            "if it adds to the time, give --column fixed_cost=NAME", ROADS,
+        ),
+        "turns": Refused("uturn turn+penalty|ban|banned|prohibited|restriction", "all turns are free", ALL, _NOT_0),
+        "access": Refused(
+            "access|accessible|allowed|permitted =car|cars|auto|drive|drivable|motorcar|motorvehicle",
+            "an edge is open to all; a capacity of 0 closes it", cells=f"{_FALSE}|none|private",
+        ),
+        "ban": Refused(
+            "banned|prohibited|forbidden|restricted bus|hov|truck|transit|walk|bike|pedestrian+only no+cars|trucks",
+            "an edge is open to all; a capacity of 0 closes it", cells=_STATED,
+        ),
+        "allowed kinds": Refused(
+            "allowed|permitted+products|commodities|classes|vehicles|uses|use|modes =modes",
+            "who may use an edge belongs in commodity_edges or vehicle_edges", cells=_VARIED,
+        ),
     },
     "demands": {
-        "period timeperiod demandperiod timeday scenario": "all rows are routed at once",
-        "mindemand minflow maxhops maxpathlength maxdelay maxlatency": "it sets no limit",
-        "priority revenue profit": "if it is what a unit is worth, give --column value=NAME",
+        "source": Read("id", f"{_FROM} o | onode | {_FROM_ZONE}", required=True),
+        "sink": Read("id", f"{_TO} d | dnode | {_TO_ZONE}", required=True),
+        "demand": Read("number", "volume amount trips traffic quantity flow weight", required=True),
+        "value": Read("number", "", REJECTION),
+        "commodity": Read("id"),
+        "vehicle_class": _kept("id", CLASS_HEADERS, ROADS),
+        "size": _SIZE._replace(words=_SIZE.words.replace("|weight|pce", "|pce")),
+        "penalty": _ALL_SHIPPED,
+        "path limit": Refused(
+            f"{_MOST}|budget|bound|sla+latency|delay|rtt|hops|hop|length|distance|time|days|hours",
+            "a path may be of any length; list the paths that will do in allowed_paths",
+        ),
+        "path rule": Refused(
+            "unsplittable single+path =via|avoid|exclude|disjoint|protected",
+            "a demand may be split over any paths; list those that will do in allowed_paths", cells=_STATED,
+        ),
+        "least share": Refused(f"{_LEAST}+{_AMOUNT}|rate|share", "any part of a demand may be rejected", REJECTION),
+        "worth": Refused(
+            "priority|revenue|profit|margin =price", "if it is what a unit is worth, give --column value=NAME",
+            REJECTION, _VARIED,
+        ),
+        "way back": Refused(
+            f"=bidirectional|symmetric|twoway|duplex|roundtrip reverse|return|ba+{_AMOUNT}|trips",
+            "a demand goes one way; add a row for the way back", cells=_NOT_0,
+        ),
+        "cancelled": Refused("=status|state|active|enabled", "every row is routed; choose rows with --where NAME=VALUE",
+                             cells=f"{_FALSE}|cancell?ed|inactive|disabled"),
+    },
+    "supplies": {
+        "node": _NODE,
+        "supply": Read("number", required=True),
+        "commodity": Read("id", _PRODUCT),
+        "size": _SIZE,
+        "penalty": _ALL_SHIPPED,
+        "need": Refused("=demand|need|requirement", "what arrives is a negative supply"),
+        "cost": Refused("cost|price", "only edges have costs; add an edge with this one", COSTS),
+        "range": Refused(f"{_MOST}|{_LEAST}|capacity", "a supply is shipped in full; add an edge with this limit"),
     },
     "nodes": {
-        "supply demand": "what leaves and arrives belongs in the table supplies",
-        "transit closed disabled active enabled": "a column 'through' says which nodes flow may pass",
-        "cost handlingcost": "only edges have costs",
+        "node": _NODE,
+        "through": Read("flag", "thru | passthrough"),
+        "capacity": Read("number", "cap nodecapacity throughput maxthroughput transitcapacity"),
+        "x": Read("number", "lon lng long longitude xcoord easting"),
+        "y": Read("number", "lat latitude ycoord northing"),
+        "zone": _kept("id", "zoneid | tazid taz"),
+        "centroid": _kept("text", "iscentroid nodetype"),
+        **_STATUS,
+        "amount": Refused("=supply|demand", "what leaves and arrives belongs in the table supplies"),
+        "transit": Refused("=transit|transship|transshipment|passable allow|can+transit|through|transshipment",
+                           "if it says where flow may pass, give --column through=NAME", cells=_FALSE),
+        "cost": Refused("=cost|delay|penalty handling|transit|transfer|processing|signal|turn+cost|delay|penalty",
+                        "only edges have costs; make the node two, with an edge between them", COSTS),
+        "fixed charge": _FIXED_CHARGE,
+        "second capacity": Refused(f"handling|switching|processing|{_MOST}+capacity|flow|throughput",
+                                   "if it limits what passes, give --column nodes.capacity=NAME", cells=r"\d.*"),
     },
-    "supplies": {"demand": "what arrives is a negative supply"},
-    "commodity_edges": {"lower lowerbound gain": "a commodity has only a cost and a capacity of its own"},
-    "allowed_paths": {"flow weight share split fraction ratio capacity cost": "a path is only allowed, with no terms"},
-    "rows": {"lower lowerbound min upper upperbound max rhs sense": "a row's limits are at_least and at_most"},
-    "columns": {"max ub": "if it is the upper bound, give --column upper=NAME"},
+    "commodity_edges": {
+        "commodity": Read("id", _PRODUCT, required=True),
+        **_EDGE,
+        "cost": Read("number", "weight unitcost", COSTS),
+        "capacity": Read("number", "cap"),
+        "other term": Refused(f"{_LEAST}|gain|loss|size", "a commodity has only a cost and a capacity of its own"),
+        "access": Refused("allowed|access|open", "a capacity of 0 closes an edge to a commodity", cells=_FALSE),
+    },
+    "allowed_paths": {
+        "demand": Read("id", "demandrow demandindex"),
+        "source": Read("id", _FROM),
+        "sink": Read("id", _TO),
+        "edges": Read("id", "links edgelist edgesequence"),
+        "nodes": Read("id", "nodelist nodesequence | path route"),
+        "term": Refused(f"split|fraction|ratio|capacity|{_MOST}", "a path is only allowed, with no terms of its own"),
+    },
+    "vehicle_classes": {
+        "vehicle_class": Read("id", f"{CLASS_HEADERS} | name", required=True),
+        "car_equivalents": Read("number", "carequivalent pce pcu"),
+        "toll_factor": Read("number"),
+        "distance_factor": Read("number"),
+        "value_of_time": _kept("number", "vot"),
+        "other term": Refused("speed|occupancy|occ operating+cost", "a class's own times belong in vehicle_edges",
+                              cells=_VARIED),
+    },
+    "vehicle_edges": {
+        "vehicle_class": Read("id", CLASS_HEADERS, required=True),
+        **_EDGE,
+        "fixed_cost": Read("number", "cost"),
+        "closed": Read("flag", "isclosed banned"),
+        "other term": Refused("toll|time|penalty|speed|capacity", "a class's own time on an edge is its fixed_cost"),
+        "access": Refused("allowed|access|open", "a column 'closed' closes an edge to a class", cells=_FALSE),
+    },
+    "failures": {
+        "scenario": Read("id", "failure srlg risk riskgroup sharedrisk | group event case", required=True),
+        **_EDGE,
+        "node": Read("id"),
+        "part": Refused("capacity|remaining|factor|fraction|derate", "a failure closes an edge whole"),
+    },
+    "matrix": {
+        "row": Read("id", required=True),
+        "column": Read("id", "col", required=True),
+        "value": Read("number", required=True),
+    },
+    # Beside a sparse matrix, these two go by position and need no ids.
+    "rows": {
+        "row": Read("id"),
+        "at_least": Read("number"),
+        "at_most": Read("number"),
+        "other limit": Refused(f"{_MOST}|{_LEAST}|rhs", "a row's limits are at_least and at_most"),
+    },
+    "columns": {
+        "column": Read("id", "col"),
+        "cost": Read("number"),
+        "value": Read("number"),
+        "upper": Read("number", "upperbound"),
+        "other bound": Refused("=max|maximum|ub", "if it is the upper bound, give --column upper=NAME", cells=r"\d.*"),
+        "other term": Refused(f"{_LEAST}|lb|integer|binary", "a column may be any amount from 0", cells=_NOT_0),
+    },
+    "": {},  # A table of which nothing is known yet.
 }
-"""Headers that may bear on the answer in a way that their cells do not settle."""
+# fmt: on
 
+READ = {name: {one: row for one, row in rows.items() if isinstance(row, Read)} for name, rows in MEANINGS.items()}
+COLUMNS = {name: {one: row for one, row in rows.items() if row.renamed} for name, rows in READ.items()}
+"""The standard columns."""
 
-def standard_table(name: str, table: Table, hints: Hints, *, point_is_usual: bool | None = None) -> Table:
-    """The standard table `name`. `point_is_usual` is for a table of text, and None where the columns have types."""
-    pairs = matrix_pairs(table, hints, point_is_usual=point_is_usual is not False) if name == "demands" else None
-    if pairs is not None:
-        return pairs
-    table = standardize(name, gmns.prepared(name, table, hints), hints)
-    if point_is_usual is not None:
-        reverse = list(reverse_columns(table, hints).values()) if name == "edges" else []
-        table = typed(name, table, hints.decimal, reverse, point_is_usual=point_is_usual)
-    if name == "edges" and len(table):
-        table = with_one_spelling({name: table})[name]
-        table = gmns.with_lanes(_with_closures(with_directions(table, hints)), hints)
-    if name == "nodes":
-        table = gmns.with_centroids(table)
-    _name_lookalikes(name, table)
-    return table
-
-
-def bears_on_answer(name: str, header: str) -> bool:
-    """Whether a column is read though it is not a standard one."""
-    return name == "edges" and (is_about_direction(header) or key(header) in gmns.LANES.split())
-
-
-def _with_closures(edges: Table) -> Table:
-    for keys, (off, on) in _SWITCHES.items():
-        for column in carried("edges", edges, keys):
-            words, word = words_of(edges, column)
-            if not (rows := np.isin(words, off)[word]).any():
-                continue
-            if set(words) <= {"", *off, *on}:
-                notify(f"{edges.origin}: the column {column!r} closes {rows.sum():,} of the edges.")
-                edges = closed(edges, rows)
-            else:
-                notify(f"{edges.origin}: the column {column!r} is only carried along; a capacity of 0 closes an edge.")
-    return edges
-
-
-def _name_lookalikes(name: str, table: Table) -> None:
-    for keys, advice in _LOOKALIKES.get(name, {}).items():
-        for column in carried(name, table, keys):
-            words = set(words_of(table, column)[0])
-            is_label = not any(re.fullmatch(r"-?[\d.,]+", word) for word in words)
-            if words - {"", "0"} and (len(words) > 1 or not is_label):
-                notify(
-                    f"{table.origin}: the column {column!r} is only carried along; {advice.replace('NAME', column)}."
-                )
+LABEL_WORDS = frozenset(
+    [
+        "name",
+        "names",
+        "label",
+        "note",
+        "notes",
+        "comment",
+        "description",
+        "url",
+        "updated",
+        "operator",
+        "owner",
+        "observed",
+        "measured",
+        "walk",
+        "bike",
+        "bicycle",
+        "foot",
+        "ped",
+        "pedestrian",
+        "wheelchair",
+    ]
+)
+"""A header with one of these describes something else than the model's flow, as `toll_operator` does."""

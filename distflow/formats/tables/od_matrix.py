@@ -12,8 +12,9 @@ from distflow.formats.tables.headers import asked, candidates, key, names_zones
 from distflow.formats.text.cells import numbers, unchanged_as
 from distflow.model.arrays import Floats, Ints
 from distflow.model.flows.network import repeats
+from distflow.model.flows.zones import noting_zones
 from distflow.model.ids import Ids, as_integers
-from distflow.model.notices import notify
+from distflow.model.notices import assume
 from distflow.model.table import Table, plain_id
 
 _NUMBER = r"^[-+]?[\d.,]+([eE][-+]?\d+)?$"
@@ -39,7 +40,7 @@ def matrix_pairs(table: Table, hints: Hints, *, point_is_usual: bool = True) -> 
     names = [str(name or "") for name in table.column(corner).cast(pa.string()).to_pylist()]
     rows, columns = _without_total(names, amounts), _without_total(zones, amounts.T)
     if len(rows) < len(names) or len(columns) < len(zones):
-        notify(f"{table.origin}: the matrix's totals are left out.")
+        assume(f"{table.origin}: the matrix's totals are left out.")
         table, zones, amounts = table.taking(rows), [zones[at] for at in columns], amounts[np.ix_(rows, columns)]
 
     origins, across = table.ids(corner).cast(pa.string()), pa.chunked_array([[*map(plain_id, zones)]], pa.string())
@@ -49,11 +50,11 @@ def matrix_pairs(table: Table, hints: Hints, *, point_is_usual: bool = True) -> 
     pairs = cell_pairs(amounts, origin, unchanged_as(ids, pa.int64()) or ids, table.origin, table.lines)
     labels = dict.fromkeys(("source", "sink"), title) if names_zones(title) else {}
     if len(title) > 1 and "sink" in candidates("demands", [title], Hints()):
-        notify(f"{table.origin}: the corner says {title!r}, so the rows are destinations and the columns origins.")
+        assume(f"{table.origin}: the corner says {title!r}, so the rows are destinations and the columns origins.")
         pairs = pairs.having(source=pairs.data["sink"], sink=pairs.data["source"])
     elif _DESTINATIONS.match(title):
-        notify(f"{table.origin}: the rows are taken as origins, though the corner says {title!r}.")
-    return replace(pairs, labels=labels, across=tuple(across.to_pylist()))
+        assume(f"{table.origin}: the rows are taken as origins, though the corner says {title!r}.")
+    return noting_zones(replace(pairs, labels=labels, across=tuple(across.to_pylist())), pc.unique(ids).to_pylist())
 
 
 def is_matrix(table: Table, hints: Hints) -> bool:

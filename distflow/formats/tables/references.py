@@ -1,48 +1,23 @@
-"""What one table means by another's ids and units."""
+"""What one table means by another's edges and nodes."""
 
 import re
-from collections.abc import Collection, Mapping
+import shlex
 
 import numpy as np
 import pyarrow as pa
 
-from distflow.formats.tables.headers import carried, key, label
-from distflow.formats.tables.spellings import with_one_spelling
-from distflow.formats.tables.zones import with_zones_placed
+from distflow.formats.tables.headers import carried, key, label, others
+from distflow.formats.tables.zones import ends_of
+from distflow.model.arrays import Ints
+from distflow.model.flows.network import repeats
+from distflow.model.flows.scenarios import filled
 from distflow.model.ids import Ids, as_integers
-from distflow.model.notices import notify
-from distflow.model.table import Table
+from distflow.model.notices import assume
+from distflow.model.table import Role, Table
 
-_UNIT = re.compile(r"[(\[]\s*([^()\[\]]{1,20}?)\s*[)\]]\s*$")
-_RATE = re.compile(r"([kmgt]?)(bps|b/s|bit/s|w|wh)", re.IGNORECASE)
-
-
-def resolved(tables: Mapping[str, Table], settled: Collection[str] = ()) -> dict[str, Table]:
-    """The tables with each id in one spelling, and each reference to a node or an edge's row.
-
-    `settled` names tables that distflow stored, or whose format declares its nodes. Their ids stay as they are.
-    """
-    tables = dict(tables)
-    loose = {name: table for name, table in tables.items() if name not in settled}
-    if "nodes" in loose and "edges" in settled:
-        loose["nodes"] = spelled_as_on_edges(loose["nodes"], tables["edges"])
-    tables |= with_one_spelling(loose)
-    if "edges" not in tables or len(tables["edges"]) == 0:
-        return tables
-    if "nodes" in loose:
-        _check_nodes(tables["nodes"], tables["edges"])
-    for name in sorted(loose.keys() & {"commodity_edges", "vehicle_edges"}):
-        tables[name] = by_row_number(tables[name], tables["edges"])
-    if "demands" in loose:
-        _check_units(tables["edges"], tables["demands"])
-        tables |= with_zones_placed(tables["edges"], tables["demands"], tables.get("nodes"))
-        if tables["demands"].across and "source_zone" not in tables["demands"]:
-            _check_matrix(tables["demands"], tables["edges"])
-    return tables
-
-
-def _ends(edges: Table) -> Ids:
-    return Ids.of(*(as_integers(edges.ids(end)) for end in ("tail", "head")))
+_BLANK, _UNKNOWN = -1, -2
+_Match = tuple[Ints, Ints]
+"""A code for each row that refers to edges, and one for each edge. A row means the edges with its code."""
 
 
 def spelled_as_on_edges(nodes: Table, edges: Table) -> Table:
@@ -51,54 +26,131 @@ def spelled_as_on_edges(nodes: Table, edges: Table) -> Table:
     return nodes.having(node=as_integers(ids)) if is_better else nodes
 
 
-def _check_nodes(nodes: Table, edges: Table) -> None:
-    """Nodes listed under other ids than the edges use would lose all that is said of them."""
-    others = carried("nodes", nodes, "name id label nodename code")
-    if not others or (ends := _ends(edges)).find(as_integers(nodes.ids("node"))).max(initial=-1) >= 0:
-        return
-    for other in others:
+def check_nodes(nodes: Table, edges: Table) -> None:
+    """Nodes that are listed under other ids than the edges use would lose all that is said of them."""
+    ends, ids = ends_of(edges), as_integers(nodes.ids("node"))
+    is_idle = ends.find(ids) < 0
+    for other in carried("nodes", nodes, "name id label nodename code") if is_idle.all() else ():
         cells = nodes.column(other)
         if not pa.types.is_nested(cells.type) and ends.find(as_integers(cells)).max(initial=-1) >= 0:
-            nodes.fail(None, "node", f"no edge has any of these nodes, but {other!r} fits; give --column node={other}")
+            cause = f"no edge has any of these nodes, but {other!r} fits; give --column node={shlex.quote(other)}"
+            return nodes.doubt("node", cause)
+    if is_idle.any() and (~is_idle).sum() < len(ends):
+        limits = ~nodes.flags("through", True) | np.isfinite(nodes.numbers("capacity", np.inf))
+        unlisted = Ids(ends.values.filter(Ids.of(ids).find(pa.chunked_array([ends.values])) < 0))
+        near = unlisted.near(str(ids[int((is_idle & limits).argmax())]))
+        cause = f"node {{}} limits flow, but is on no edge{f', and there is {near!r}' if near else ''}"
+        nodes.refuse(is_idle & limits, "node", f"{cause}. Correct or remove the row, or give --ignore nodes")
 
 
-def by_row_number(own: Table, edges: Table) -> Table:
-    """An edge goes by its row number, unless both tables have an id for it under one header."""
-    header = key(label(own, "edge"))
-    for column in carried("edges", edges, f"{header} edgeid edge linkid id"):
-        if edges.data[column].null_count or pa.types.is_nested(edges.data[column].type) or len(own) == 0:
-            continue
-        names = edges.column(column).filter(edges.data["reverse_of"].is_null()) if "reverse_of" in edges else None
-        names = as_integers(edges.column(column) if names is None else names)
-        ids, wanted = Ids.of(names), as_integers(own.ids("edge"))
-        rows = ids.find(wanted)
-        if len(ids) < len(names) or wanted.equals(pa.chunked_array([rows]).cast(pa.string())):
-            continue
-        if key(column) == header and (rows >= 0).all():
-            notify(f"{own.origin}: the edges are found by the column {column!r} of {edges.origin}.")
-            return own.having(edge=rows.astype(np.int64))
-        advice = f"to go by {column!r}, use that header and only its ids"
-        notify(f"{own.origin}: {label(own, 'edge')!r} is taken as the row number of an edge, from 0; {advice}.")
-        break
-    return own
+def by_row_number(name: str, own: Table, edges: Table) -> Table:
+    """With a row for each edge that is meant, by its number in `edge`.
+
+    A row names edges by their number, by their ends, or by any id that both tables have under one header.
+    """
+    if not len(own):
+        return own if "edge" in own else own.having(edge=np.zeros(0, np.int64))
+    matches = {} if "edge" not in own or not own.is_filled("edge") else _by_edge(own, edges)
+    theirs = {key(header): header for header in others("edges", edges)}
+    for header in (one for one in others(name, own) if key(one) in theirs and own.is_filled(one)):
+        match = _by_cells(own, header, edges, theirs[key(header)])
+        if re.search("id$|circuit", key(header)) or (match[0] != _UNKNOWN).all():
+            matches[header] = match
+    if "tail" in own and "head" in own and (matches or name != "failures"):
+        matches["head"] = _by_ends(own, edges, is_link=name == "failures")
+    if not matches:
+        return own
+    rows, found = _matching(list(matches.values()))
+    is_named = np.any([code != _BLANK for code, _ in matches.values()], axis=0)
+    for column, (code, _) in matches.items():
+        own.refuse(code == _UNKNOWN, column, "no edge joins the tail and {}" if column == "head" else "no edge has {}")
+    own.refuse(
+        is_named & ~np.isin(np.arange(len(own)), rows),
+        next(iter(matches)),
+        "edge {} does not join this row's tail and head",
+    )
+    if "head" in matches and "capacity" in own and len(rows) > len(own):
+        is_shared = (np.bincount(rows, minlength=len(own)) > 1) & (own.numbers("capacity", np.inf) % np.inf > 0)
+        own.refuse(
+            is_shared & ~own.is_empty("capacity"),
+            "head",
+            "several edges join the tail and {}; name one in a column 'edge'",
+        )
+    rest = np.flatnonzero(~is_named)
+    order = np.argsort(rows := np.append(rows, rest), kind="stable")
+    found = np.append(found, np.full(len(rest), _BLANK))[order]
+    own = own.taking(rows[order]).having(edge=pa.array(found, mask=found < 0))
+    return own.marking(Role.APPLIED, *matches).marking(Role.NAMED, "edge")
 
 
-def _check_units(edges: Table, demands: Table) -> None:
-    found = [_UNIT.search(label(*place)) for place in ((edges, "capacity"), (demands, "demand"))]
-    units = [unit[1] for unit in found if unit]
-    if len(units) < 2 or key(units[0]) == key(units[1]):
-        return
-    cause = f"the unit is {units[1]}, and that of the capacity in {edges.origin} is {units[0]}"
-    prefixes = {rate[1].lower() for unit in units if (rate := _RATE.fullmatch(unit))}
-    if len(prefixes) == 2:
-        demands.fail(None, "demand", f"{cause}; convert one of them")
-    if not all(map(_RATE.fullmatch, units)):
-        notify(f"{demands.place(None, 'demand')}: {cause}; neither is converted.")
+def _by_edge(own: Table, edges: Table) -> dict[str, _Match]:
+    """`edge` is an id if both tables head it alike, and otherwise a row's number, unless an id fits too."""
+    header, is_settled = key(label(own, "edge")), own.roles.get("edge") == Role.NAMED
+    whole, given = filled(own, "edge", 0)
+    number = Ids.of(pa.chunked_array([np.arange(len(edges))])).find(as_integers(whole.ids("edge")))
+    for column in carried("edges", edges, header if is_settled else f"{header} edgeid edge linkid id"):
+        wanted, ids = _by_cells(own, "edge", edges, column)
+        if key(column) == header or ((wanted != _UNKNOWN).all() and (number[given] < 0).any()):
+            if not is_settled or header != "edge":
+                assume(f"{own.origin}: the edges are found by the column {column!r} of {edges.origin}.")
+                return {"edge": (wanted, ids)}
+        elif (wanted != _UNKNOWN).all():
+            cause = f"{{}} is the number of one edge, from 0, and the {column} of another. Head the column {column}"
+            own.refuse(
+                given & (ids[number] != wanted), "edge", f"{cause} for that, or give --ignore {column} for numbers"
+            )
+    if (number[given] < 0).any():
+        return {}  # The table's own parser says what is wrong.
+    return {"edge": (np.where(given, number, _BLANK), np.arange(len(edges)))}
 
 
-def _check_matrix(demands: Table, edges: Table) -> None:
-    """A list of pairs under unknown headers looks like a matrix, until its destinations are looked for."""
-    if (_ends(edges).find(as_integers(pa.chunked_array([demands.across], pa.string()))) < 0).all():
-        found = ", ".join(header[:40] for header in demands.across[:20])
-        cause = f"the column is missing, and as a matrix's destinations, none of {found} is on an edge"
-        demands.fail(None, "sink", f"{cause}. Name the columns with --column source=NAME, sink=NAME and demand=NAME")
+def _by_cells(own: Table, header: str, edges: Table, column: str) -> _Match:
+    wanted, cells = (as_integers(table.column(one)) for table, one in ((own, header), (edges, column)))
+    ids = Ids.of(cells)
+    code = ids.find(wanted)
+    return np.where(own.is_empty(header), _BLANK, np.where(code < 0, _UNKNOWN, code)), ids.find(cells)
+
+
+def _by_ends(own: Table, edges: Table, *, is_link: bool) -> _Match:
+    """A link is both directions, and so is an undirected edge."""
+    nodes = ends_of(edges)
+    (tail, head), (own_tail, own_head) = (
+        [nodes.find(as_integers(table.column(end))).astype(np.int64) for end in ("tail", "head")]
+        for table in (edges, own)
+    )
+    is_turned = (is_link | edges.flags("undirected", False)) & (tail > head)
+    codes = np.where(is_turned, head * len(nodes) + tail, tail * len(nodes) + head)
+    forth, back = own_tail * len(nodes) + own_head, own_head * len(nodes) + own_tail
+    code = np.where(
+        np.isin(forth, codes),
+        forth,
+        np.where(np.isin(back, codes[is_link | edges.flags("undirected", False)]), back, _UNKNOWN),
+    )
+    code[np.minimum(own_tail, own_head) < 0] = _UNKNOWN
+    return np.where(own.is_empty("tail") | own.is_empty("head"), _BLANK, code), codes
+
+
+def _matching(matches: list[_Match]) -> tuple[Ints, Ints]:
+    """The pairs of a row and an edge that agree in every code that the row has."""
+    parts, is_done = [], np.zeros(len(matches[0][0]), np.bool_)
+    for code, codes in matches:
+        rows, order = np.flatnonzero((code != _BLANK) & ~is_done), np.argsort(codes, kind="stable")
+        first, last = (np.searchsorted(codes[order], code[rows], side) for side in ("left", "right"))
+        count = last - first
+        parts.append((np.repeat(rows, count), order[np.arange(count.sum()) + np.repeat(last - count.cumsum(), count)]))
+        is_done[rows] = True
+    rows, found = (np.concatenate(part) for part in zip(*parts, strict=True))
+    agree = np.all([(code[rows] == _BLANK) | (code[rows] == codes[found]) for code, codes in matches], axis=0)
+    return rows[agree], found[agree]
+
+
+def on_both_ways(own: Table, edges: Table, owner: str) -> Table:
+    """What a commodity or a class says of a two-way road holds for the way back too, unless that is listed."""
+    if edges.roles.get("reverse_of") != Role.TWO_WAY or "edge" not in own or "tail" in own:
+        return own
+    edge, reverse_of = own.numbers("edge").astype(np.int64), edges.numbers("reverse_of", _BLANK).astype(np.int64)
+    rows, back = _matching([(edge, np.where(reverse_of < 0, _UNKNOWN, reverse_of))])
+    rows, edge = np.append(np.arange(len(own)), rows), np.append(edge, back)
+    whose = Ids.of(own.ids(owner)).find(own.ids(owner)).astype(np.int64)[rows]
+    kept = ~repeats(whose * len(edges) + edge) | (np.arange(len(rows)) < len(own))
+    return own.taking(rows[kept]).having(edge=edge[kept])

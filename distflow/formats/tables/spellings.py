@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from distflow.formats.tables.headers import label
 from distflow.formats.text.cells import unchanged_as
 from distflow.model.ids import FLOAT, INTEGER, as_integers
-from distflow.model.notices import notify
+from distflow.model.notices import assume
 from distflow.model.table import Table
 
 _KINDS = (
@@ -55,7 +55,7 @@ def _respell(tables: dict[str, Table], places: list[tuple[str, str]]) -> None:
     for (name, column), text in changed.items():
         if (row := pc.index(pc.not_equal(text, texts[name, column]), True).as_py()) >= 0:
             example = f"{texts[name, column][row]} is {text[row]}"
-            notify(f"{tables[name].origin}: {label(tables[name], column)!r} has ids written as floats; {example}.")
+            assume(f"{tables[name].origin}: {label(tables[name], column)!r} has ids written as floats; {example}.")
             tables[name] = tables[name].having(**{column: unchanged_as(text, pa.int64()) or text})
     if {("edges", "tail"), ("edges", "head")} <= changed.keys():
         ends = {end: unchanged_as(changed["edges", end], pa.int64()) for end in ("tail", "head")}

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from distflow.formats.tables.headers import carried, label
+from distflow.formats.tables.headers import find, label, or_ignore, words_of
 from distflow.model.arrays import Floats, Ints
 from distflow.model.flows.network import repeats
-from distflow.model.flows.roads import CLASS_HEADERS, VehicleClass
+from distflow.model.flows.roads import VehicleClass
 from distflow.model.ids import Ids
 from distflow.model.model import Model
-from distflow.model.table import Table
+from distflow.model.table import Role, Table
 from distflow.storage.partitioned import PartitionedModel
 
 
@@ -24,10 +24,11 @@ def vehicle_classes(
     """`factors` hold for a class that states none of its own. What was assumed is added to `remarks`."""
     if "vehicle_classes" not in model.tables and "vehicle_edges" not in model.tables:
         demands = model.header if isinstance(model, PartitionedModel) else model.table("demands")
-        for column in carried("demands", demands, CLASS_HEADERS)[:1]:
-            remarks.append(
-                f"Every trip is a car's, whatever its {label(demands, column)!r}: there is no vehicle_classes."
-            )
+        for column in find("demands", demands, "vehicle_class")[:1]:
+            kind, header = words_of(demands, column)[1], label(demands, column)
+            cause = f"{{}} is a second class, and there is no table vehicle_classes. {or_ignore('demands', header)}"
+            demands.refuse((kind != kind[0]) & (demands.roles.get(column) != Role.SETTLED), column, cause)
+            remarks.append(f"Every trip is a car's, whatever its {header!r}: there is no vehicle_classes.")
         return ()
     table, demands, edges = model.table("vehicle_classes"), model.table("demands"), len(free_flow)
     if not len(table):
@@ -39,6 +40,12 @@ def vehicle_classes(
     own = {name: table.numbers(name, factor) for name, factor in factors.items()}
     for name, values in own.items():
         table.refuse((values < 0) | np.isinf(values), name, "{} is not a finite number of at least 0")
+    for column in find("vehicle_classes", table, "value_of_time") if "toll_factor" not in table else ():
+        if factors["toll_factor"] and len(words_of(table, column)[0]) > 1:
+            table.doubt(
+                column,
+                f"it is not read; give each class its inverse as a toll_factor. {or_ignore('vehicle_classes', column)}",
+            )
     fixed_cost = np.array([fixed_cost_at({name: own[name][at] for name in own}) for at in range(len(table))])
     least = np.where(model.network.capacity > 0, -free_flow, -np.inf)
     table.refuse((fixed_cost - least).min(axis=1) < 0, "toll_factor", "with {}, a negative toll makes a time negative")
@@ -53,7 +60,7 @@ def vehicle_classes(
         closed[place] = terms.flags("closed", False)
         terms.refuse(fixed_cost[place] < least[place[1]], "fixed_cost", "{} makes the edge's time negative")
 
-    column = next(iter(carried("demands", demands, CLASS_HEADERS)), "vehicle_class")
+    column = next(iter(find("demands", demands, "vehicle_class")), "vehicle_class")
     if column not in demands:
         demands.fail(None, column, f"{table.origin} needs this column; name yours with --column vehicle_class=NAME")
     member = names.index(demands, column, unknown)

@@ -1,29 +1,63 @@
 """Demands between zones, which the nodes' table places on the network."""
 
+import re
+import shlex
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distflow.formats.tables.gmns import centroids
-from distflow.formats.tables.headers import carried, key, label, names_zones
+from distflow.formats.tables.headers import find, key, label, names_zones, others, words_of
 from distflow.formats.text.cells import unchanged_as
+from distflow.model.arrays import Flags
 from distflow.model.ids import Ids, as_integers
-from distflow.model.notices import notify
-from distflow.model.table import Table
+from distflow.model.notices import assume
+from distflow.model.table import TRUE_WORDS, Role, Table
 
-_ZONE = "zoneid tazid zone taz"
 _ENDS = ("source", "sink")
+HUB = "zone "
+"""How the name of the node begins that stands for a zone of several nodes."""
 
 
 def zone_column(nodes: Table | None) -> str | None:
-    columns = [] if nodes is None else carried("nodes", nodes, _ZONE)
-    return next((column for column in columns if nodes and nodes.data[column].null_count < len(nodes)), None)
+    return None if nodes is None else next(iter(find("nodes", nodes, "zone")), None)
+
+
+def centroids(nodes: Table) -> Flags:
+    marked = np.zeros(len(nodes), np.bool_)
+    for column in find("nodes", nodes, "centroid"):
+        words, word = words_of(nodes, column)
+        wanted = ("centroid", "zonecentroid") if key(column) == "nodetype" else TRUE_WORDS
+        marked |= np.isin(words, wanted)[word]
+    return marked
+
+
+def with_centroids(edges: Table, nodes: Table) -> Table:
+    """Connectors are no roads, so flow does not pass a centroid. Where every node is one, it has to.
+
+    A zone's node is a centroid too if all its links are called connectors.
+    """
+    marked, zone = centroids(nodes), zone_column(nodes)
+    for column in (one for one in others("edges", edges) if zone and re.search("type|class|connector", key(one))):
+        words, word = words_of(edges, column)
+        is_connector = np.array(["connector" in (key(column) if one in TRUE_WORDS else one) for one in words])[word]
+        if is_connector.any() and not is_connector.all():
+            on_roads = Ids.of(*(as_integers(edges.ids(end).filter(~is_connector)) for end in ("tail", "head")))
+            marked |= ~nodes.is_empty(str(zone)) & (on_roads.find(as_integers(nodes.ids("node"))) < 0)
+    if "through" in nodes or marked.all() or not marked.any():
+        return nodes
+    assume(f"{nodes.origin}: flow does not pass the {marked.sum():,} centroids; a column 'through' can say otherwise.")
+    return nodes.having(through=~marked)
 
 
 def sorted_zones(*columns: pa.ChunkedArray) -> pa.Array:
     """The distinct ids in ascending order: as integers, if all are."""
     zones = Ids.of(*columns).values
     return (unchanged_as(zones.cast(pa.string()), pa.int64()) or zones).sort()
+
+
+def ends_of(edges: Table) -> Ids:
+    return Ids.of(*(as_integers(edges.ids(end)) for end in ("tail", "head")))
 
 
 def zoned_ends(demands: Table) -> list[str]:
@@ -35,40 +69,61 @@ def with_zones_placed(edges: Table, demands: Table, nodes: Table | None) -> dict
     ends, column = zoned_ends(demands), zone_column(nodes)
     if nodes is None or column is None:
         if ends:
-            notify(f"{demands.origin}: the zones are taken for node ids, as no table of nodes has a zone_id.")
+            assume(f"{demands.origin}: the zones are taken for node ids, as no table of nodes has a zone_id.")
         return {}
-    members = nodes.taking(np.flatnonzero(nodes.column(column).is_valid().to_numpy()))
-    zone_of = as_integers(members.ids(column))
-    zones = Ids.of(zone_of)
-    if key(column) != "zoneid" and all((zones.find(as_integers(demands.ids(end))) < 0).all() for end in _ENDS):
+    members = nodes.taking(np.flatnonzero(~nodes.is_empty(column)))
+    zone_of, own_ids = as_integers(members.ids(column)), as_integers(members.ids("node"))
+    zones, wanted = Ids.of(zone_of), {end: as_integers(demands.ids(end)) for end in _ENDS}
+    is_zone = np.concatenate([zones.find(ids) >= 0 for ids in wanted.values()])
+    is_named, header = nodes.roles.get(column) == Role.NAMED, shlex.quote(label(nodes, column))
+    choice = f"Give --ignore {header} if the demands name nodes, or --column zone={header} if they name zones"
+    if not is_named and ((key(column) != "zoneid" and not is_zone.any()) or not (ends or is_zone.all())):
         return {}  # These zones are something else, such as regions.
-    if not ends:
-        if not all((zones.find(as_integers(demands.ids(end))) >= 0).all() for end in _ENDS):
+    if not ends and not is_named:
+        if zone_of.equals(own_ids) or "source_zone" in demands:
             return {}
-        if demands.across and key(column) == "zoneid":
-            ends = list(_ENDS)
-        elif not zone_of.equals(as_integers(members.ids("node"))):
-            advice = "name the columns o_zone_id and d_zone_id if they are zones"
-            notify(f"{demands.origin}: the ids are taken for nodes, and not for the {column!r} of nodes; {advice}.")
-    if not ends:
-        return {}
-    found = {end: zones.index(demands, end, f"no node has the {column} {{}} in {nodes.origin}") for end in ends}
+        is_node = all((ends_of(edges).find(ids) >= 0).all() for ids in wanted.values())
+        if is_node and not (demands.across and key(column) == "zoneid"):
+            names = Ids.of(own_ids.filter(pc.equal(zone_of, own_ids)))
+            if not all((names.find(ids) >= 0).all() for ids in wanted.values()) and "node" not in key(
+                label(demands, "source")
+            ):
+                demands.doubt(None, f"its ids are both nodes and zones of {nodes.origin}, in other places. {choice}")
+            return {}
+    ends = ends or list(_ENDS)
 
     zone, central = zones.find(zone_of), centroids(members)
     eligible = np.flatnonzero(central | (np.bincount(zone, central)[zone] == 0))
     choices, member = np.bincount(zone[eligible]), np.zeros(len(zones), np.int64)
     member[zone[eligible]] = eligible
-    node = members.ids("node").take(member)
-    spread = (choices > 1) & (np.bincount(np.concatenate(list(found.values())), minlength=len(zones)) > 0)
+    node, used = members.ids("node").take(member), np.concatenate([zones.find(wanted[end]) for end in ends])
+    spread = (choices > 1) & np.isin(np.arange(len(zones)), used)
+    has_namesake = np.bincount(zone, pc.equal(zone_of, own_ids).to_numpy()) > 0
+    if spread.any() and not is_named and (has_namesake[spread].all() or 2 * choices[spread].sum() > len(nodes)):
+        cause = "it tags nodes with their area, so a trip would start and end at any node of its zone, at no cost"
+        nodes.doubt(column, f"{cause}. {choice}")
+        if strays := {
+            *pc.unique(
+                pa.chunked_array([*wanted["source"].chunks, *wanted["sink"].chunks]).filter(~is_zone)
+            ).to_pylist()
+        }:
+            demands.doubt(
+                None, f"{len(strays):,} of its ids, such as {min(strays)}, are no zone of {nodes.origin}. {choice}"
+            )
+        return {}
+    found = {
+        end: zones.index(demands, end, f"no node has the {label(nodes, column)} {{}} in {nodes.origin}. {choice}")
+        for end in ends
+    }
     changed = {}
     if spread.any():
-        hubs = pa.chunked_array([[f"zone {name}" for name in zones.values.to_pylist()]])
+        hubs = pa.chunked_array([[f"{HUB}{name}" for name in zones.values.to_pylist()]])
         node = pc.if_else(spread, hubs, node.cast(pa.string()))
         tied = eligible[spread[zone[eligible]]]
         changed = _with_hubs(edges, nodes, hubs.take(zone[tied]), members.ids("node").take(tied))
     elif all(as_integers(node.take(found[end])).equals(as_integers(demands.ids(end))) for end in ends):
         return {}
-    notify(f"{demands.origin}: each zone is placed by the {column!r} of {nodes.origin}.")
+    assume(f"{demands.origin}: each zone is placed by the {label(nodes, column)!r} of {nodes.origin}.")
     kept = {f"{end}_zone": demands.data[end] for end in ends}
     return changed | {"demands": demands.having(**kept, **{end: node.take(found[end]) for end in ends})}
 
@@ -83,7 +138,7 @@ def _with_hubs(edges: Table, nodes: Table, hub: pa.ChunkedArray, member: pa.Chun
     limited = ~nodes.flags("through", True) | np.isfinite(nodes.numbers("capacity", np.inf))
     cause = "node {} limits passing flow and shares its zone with others; leave the zone to one node"
     nodes.refuse(is_member & limited, "node", cause)
-    notify(
+    assume(
         f"{nodes.origin}: {len(hubs):,} of the zones have several nodes. Each becomes a node, such as "
         f"{hubs[0].as_py()!r}, tied to its own by free edges without a limit, numbered from {len(edges):,}."
     )

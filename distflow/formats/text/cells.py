@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distflow.formats.tables.headers import COLUMNS
+from distflow.formats.tables.meanings import COLUMNS
 from distflow.model.arrays import Flags, Floats
 from distflow.model.table import Table
 
@@ -79,7 +79,7 @@ def numbers(
         reason = "--decimal names" if decimal else "other cells have"
         table.refuse(~fits[mark][name], name, f"{{}} is not a number with the decimal {mark} that {reason}")
         text = pc.replace_substring_regex(text, f"{_GAP}|[{',' if mark == 'point' else '.'}]", "")
-        floats[name] = pc.replace_substring(text, ",", ".").cast(pa.float64())
+        floats[name] = pc.if_else(fits[mark][name], pc.replace_substring(text, ",", "."), None).cast(pa.float64())
     return floats
 
 

@@ -13,8 +13,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from distflow.formats.hints import Hints
-from distflow.formats.tables.headers import COLUMNS, candidates
-from distflow.formats.tables.meanings import bears_on_answer, standard_table
+from distflow.formats.tables.headers import candidates
+from distflow.formats.tables.interpret import bears_on_answer, standard_table
+from distflow.formats.tables.meanings import COLUMNS
 from distflow.formats.text.decoding import check_line_lengths, lines_of
 from distflow.model.arrays import Ints
 from distflow.model.errors import InputError

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from distflow.formats.hints import Hints
-from distflow.formats.tables.meanings import standard_table
+from distflow.formats.tables.interpret import standard_table
 from distflow.formats.text.decoding import read_text
 from distflow.formats.text.delimited import text_cells
 from distflow.model.errors import InputError

@@ -17,8 +17,9 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, CellError
 
 from distflow.formats.hints import Hints
-from distflow.formats.tables.headers import COLUMNS, candidates, key
-from distflow.formats.tables.meanings import bears_on_answer, standard_table
+from distflow.formats.tables.headers import candidates, key
+from distflow.formats.tables.interpret import bears_on_answer, standard_table
+from distflow.formats.tables.meanings import COLUMNS
 from distflow.formats.tables.od_matrix import is_matrix
 from distflow.formats.text.decoding import check_unpacked
 from distflow.formats.text.delimited import HEADER_WITHIN, Header, find_header, tidied

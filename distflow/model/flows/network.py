@@ -92,7 +92,7 @@ def parse_network(edges: Table, nodes: Table | None) -> Network:
     cost[infinite] = 0.0
     lower = edges.numbers("lower", 0.0)
     edges.refuse((lower < 0) | np.isinf(lower), "lower", "{} is not a finite number of at least 0")
-    edges.refuse(lower > capacity, "lower", "{} is above the edge's capacity")
+    edges.refuse((lower > capacity) & (capacity >= 0), "lower", "{} is above the edge's capacity")
     gain = edges.numbers("gain", 1.0)
     edges.refuse((gain <= 0) | (gain > 1), "gain", "{} is not above 0 and at most 1")
     if len(edges) == 0:
@@ -115,7 +115,7 @@ def parse_network(edges: Table, nodes: Table | None) -> Network:
 
 
 def is_carried(table: pa.Table, column: str) -> bool:
-    return any(own.name == column and own.metadata == CARRIED for own in table.schema)
+    return any(own.name == column and CARRIED.items() <= (own.metadata or {}).items() for own in table.schema)
 
 
 def parse_demands(demands: Table, network: Network) -> Demands:

@@ -45,6 +45,8 @@ class Roads:
     """Empty if all demands are cars."""
     remarks: tuple[str, ...]
     """What the input was taken to mean."""
+    columns: tuple[str, ...]
+    """Those of the edges that were read for this."""
 
 
 def seen_by(model: Model, closed: Flags, demands: Demands) -> Model:

@@ -95,9 +95,13 @@ def test_a_dense_matrix_is_a_program():
     assert rows(instance, "matrix", "row", "column", "value") == [(0, 0, 1), (0, 2, 2), (1, 1, 3)]
 
 
-def test_an_index_that_is_not_the_row_number_is_announced(caplog):
-    Instance(FRAME, TRIPS, commodity_edges={"commodity": [0], "edge": [2], "cost": [9]})
-    assert "not the frame's index" in caplog.text
+def test_an_index_that_is_not_the_row_number_is_refused():
+    own = {"commodity": [0], "edge": [2], "cost": [9]}
+    with pytest.raises(distflow.InputError, match="reset_index"):
+        Instance(FRAME, TRIPS, commodity_edges=own)
+    assert (
+        Instance(FRAME.reset_index(drop=True), TRIPS, commodity_edges=own).tables["commodity_edges"].to_pydict() == own
+    )
 
 
 def triangle(kind=nx.DiGraph, **more):

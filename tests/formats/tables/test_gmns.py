@@ -29,8 +29,8 @@ def folder(save):
     return folder
 
 
-def cost(path):
-    return distflow.solve(distflow.read(path, column={"cost": "length"}), "min-cost").objective
+def cost(path, **column):
+    return distflow.solve(distflow.read(path, column={"cost": "length", **column}), "min-cost").objective
 
 
 def test_a_folder_its_links_and_its_frames_agree(folder, run):
@@ -47,10 +47,12 @@ def test_a_folder_its_links_and_its_frames_agree(folder, run):
 
 
 def test_a_zone_of_several_nodes_is_entered_at_any_and_is_no_shortcut(folder, run):
-    assert cost(folder(zones=(1, 1, 2, 2))) == pytest.approx(50, rel=1e-3)
+    with pytest.raises(distflow.InputError, match=r"tags nodes with their area.*--column zone=zone_id"):
+        cost(folder(zones=(1, 1, 2, 2)))
+    assert cost(folder(zones=(1, 1, 2, 2)), zone="zone_id") == pytest.approx(50, rel=1e-3)
     net = folder(zones=(1, 3, 3, 2), demand=DEMAND + "3,2,1\n")
-    assert cost(net) == pytest.approx(137, rel=1e-3)
-    assert run("convert", net, "stored").status == 0
+    assert cost(net, zone="zone_id") == pytest.approx(137, rel=1e-3)
+    assert run("convert", net, "stored", "--column", "zone=zone_id").status == 0
     assert cost("stored") == pytest.approx(137, rel=1e-3)
 
 
@@ -65,11 +67,19 @@ def test_a_centroid_stands_for_its_zone_and_is_not_passed(folder):
     [
         (",1,2\n1,0,10\n2,0,0\n", ("2", "4", 10)),
         ("o_zone_id,d_zone_id,o_node_id,d_node_id,volume\n1,2,1,3,10\n", ("1", "3", 10)),
-        ("source,sink,demand\n1,2,10\n", ("1", "2", 10)),
+        ("source,sink,demand\n1,3,10\n", ("1", "3", 10)),
     ],
 )
 def test_the_headers_say_whether_ids_are_zones(demand, expected, folder):
     assert pairs(distflow.read(folder(demand=demand))) == [expected]
+
+
+def test_ids_that_are_both_nodes_and_other_zones_need_a_choice(folder):
+    net = folder(demand="source,sink,demand\n1,2,10\n")
+    with pytest.raises(distflow.InputError, match="both nodes and zones"):
+        distflow.read(net)
+    assert pairs(distflow.read(net, ignore="zone_id")) == [("1", "2", 10)]
+    assert pairs(distflow.read(net, column={"zone": "zone_id"})) == [("2", "4", 10)]
 
 
 def test_zones_in_parts_are_placed_too(folder, tmp_path):
@@ -85,23 +95,23 @@ def test_zones_without_nodes(folder, notices):
         distflow.read(folder(zones=("", 1, "", "")))
     assert pairs(distflow.read(folder(zones=("",) * 4))) == [("1", "2", 10)]
     assert "taken for node ids" in notices()
-    with pytest.raises(distflow.InputError, match="activity_nodes"):
+    with pytest.raises(distflow.InputError, match=r"zone\.csv.*--ignore zone\.csv"):
         distflow.read(folder(zones=("",) * 4, zone="zone_id,activity_nodes\n1,2;3\n2,4\n"))
 
 
-def test_movements_that_rule_out_a_turn_are_refused(folder, notices):
+def test_movements_that_rule_out_a_turn_are_refused(folder):
     header, links = "mvmt_id,node_id,ib_link_id,ob_link_id,penalty\n", LINKS + ",d,2,4,1,1,1,1,5,\n"
     assert len(arcs(distflow.read(folder(link=links, movement=header + "1,2,a,b,\n2,2,a,d,0\n")))) == 4
-    with pytest.raises(distflow.InputError, match="node 2 has no movement from link a to link d"):
+    with pytest.raises(distflow.InputError, match="node 2 has no movement from link 'a' to link 'd'"):
         distflow.read(folder(link=links, movement=header + "1,2,a,b,\n"))
     with pytest.raises(distflow.InputError, match=r"line 3\), column 'penalty'"):
-        distflow.read(net := folder(link=links, movement=header + "1,2,a,b,\n2,2,a,d,30\n", link_tod="link_id\na\n"))
-    distflow.read(net / "link.csv")
-    assert "not read: link_tod.csv, movement.csv" in notices()
+        distflow.read(net := folder(link=links, movement=header + "1,2,a,b,\n2,2,a,d,30\n"))
+    net = folder(link=links, link_tod="link_id\na\n")
+    result = distflow.solve(distflow.read(net / "link.csv"), "max-flow")
+    assert {str(net / "link_tod.csv"), str(net / "movement.csv")} <= set(result.not_read)
 
 
-def test_links_need_no_capacity(folder, notices):
+def test_links_need_no_capacity(folder):
     assert arcs(distflow.read(folder(link="link_id,from_node_id,to_node_id,lanes\n1,2,4,2\n"))) == [
         ("2", "4", math.inf, 0)
     ]
-    assert "none is limited" in notices()

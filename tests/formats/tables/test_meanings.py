@@ -1,7 +1,5 @@
 """What a table says that changes the answer is honoured or refused, whatever holds the table."""
 
-import math
-
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -48,6 +46,16 @@ CASES = [
     ("a_node,b_node,direction,capacity_ab,capacity_ba,cost\na,b,1,5,9,1\nb,c,0,7,7,2\n", [AB, BC, CB]),
     (two_edges("active", "false", "true"), [BC]),
     (two_edges("Status", "Open", "Closed"), [AB]),
+    (two_edges("Link status", "up", "DOWN"), [AB]),
+    (two_edges("State", "OK", "TX"), [AB, BC]),
+    (two_edges("allowed_uses", "auto;bike", '"WALK, BIKE"'), [AB]),
+    (two_edges("allowed_uses", "walk", "walk;bike"), [AB, BC]),
+    (two_edges("modes", "w", "cwb"), [BC]),
+    (two_edges("modes", "road;rail", "sea"), [AB, BC]),
+    (
+        "u,v,capacity,cost,oneway\na,b,5,1,no\nb,a,3,9,no\nb,c,7,2,no\n",
+        sorted([AB, BA, BC, CB, ("a", "b", 3, 9), ("b", "a", 3, 9)]),
+    ),
     (two_edges("lanes", "2", "3"), [AB, BC]),
     ("from,to,Capacity (veh/h/lane),cost,Lanes\na,b,2.5,1,2\nb,c,7,2,\n", [AB, BC]),
     ("link_id,from_node_id,to_node_id,capacity,cost,lanes\n1,a,b,1,1,5\n2,b,c,7,2,0\n", [AB]),
@@ -81,6 +89,9 @@ def test_edges_mean_the_same_in_any_holder(text, expected, holder, save, run, tm
     [
         (two_edges("oneway", "yes", "sometimes"), r"line 3\), column 'oneway': 'sometimes' is no known direction"),
         (two_edges("direction", "F", "B"), "both or backward"),
+        (two_edges("status", "open", "mothballed"), r"line 3\), column 'status': 'mothballed' is neither"),
+        (two_edges("allowed_uses", "auto", "hovercraft;sled"), "no known mode"),
+        ("u,v,capacity,cost,oneway\na,b,5,1,no\nb,a,5,9,no\n", "a second two-way edge, or the way back"),
         (two_edges("dir", "1", "2"), "column 'dir': 2 is no known direction"),
         (two_edges("oneway,two_way", "1,0", "1,1"), "disagrees with the column 'oneway'"),
         (two_edges("reverse_cost,reverse_capacity", "1,1", "1,"), "column 'reverse_capacity': the cell is empty"),
@@ -135,17 +146,6 @@ def test_a_commodity_finds_its_edge_by_a_shared_id(save):
     folder = save("net/commodity_edges.csv", "commodity,edge_id,cost\n0,1,4\n").parent
     assert rows(distflow.read(folder), "commodity_edges", "edge") == [(0,)]
     save("net/commodity_edges.csv", "commodity,edge,cost\n0,1,4\n")
-    assert rows(distflow.read(folder), "commodity_edges", "edge") == [(1,)]
-
-
-def test_units_that_differ_are_named(save, notices):
-    edges = save("e.csv", "from,to,Capacity (Gbps)\na,b,inf\n")
-    with pytest.raises(distflow.InputError, match=r"Mbit/s.*Gbps"):
-        distflow.read(edges, save("d.csv", "from,to,Demand [Mbit/s]\na,b,1\n"))
-    assert arcs(distflow.read(edges, save("d.csv", "from,to,Demand (TB/day)\na,b,1\n"))) == [("a", "b", math.inf, 0)]
-    assert "TB/day" in notices()
-
-
-def test_columns_that_may_matter_are_named(notices, save):
-    distflow.read(save("e.csv", two_edges("lanes,loss,note", "2,0.1,x", "3,0,y")))
-    assert "lane_capacity" in notices() and "'loss' is only carried" in notices() and "note" not in notices()
+    with pytest.raises(distflow.InputError, match="the number of one edge, from 0, and the edge_id of another"):
+        distflow.read(folder)
+    assert rows(distflow.read(folder, ignore="edge_id"), "commodity_edges", "edge") == [(1,)]

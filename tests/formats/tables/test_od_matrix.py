@@ -63,7 +63,7 @@ def test_matrices_as_people_lay_them_out(text, save):
         ("1,2,3\n2,3,4\n3,2,1\n4,1,1\n", "the column is missing"),
         ("origin,goal,qty\n1,2,3\n2,3,4\n", "--column source=NAME"),
         ("origin,goal,qty\na,b,3\n", "--column sink=NAME"),
-        ("origin,destination,qty\n1,2,3\n", "--column demand=NAME"),
+        ("origin,destination,qty\n1,2,3\n", "--column demand=qty"),
         ("origin,1,2\n1,0,1\n2,1,0\n2,1,0\n", "two rows"),
         ("origin,3,4,Total\n1,5,6,99\n", "'Total' is on no edge"),
     ],

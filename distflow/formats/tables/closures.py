@@ -1,0 +1,85 @@
+"""Columns that close an edge or a node, or keep cars off a link."""
+
+import re
+
+import numpy as np
+
+from distflow.formats.tables.headers import find, or_ignore, words_of
+from distflow.model.arrays import Flags
+from distflow.model.ids import Ids
+from distflow.model.notices import assume
+from distflow.model.table import FALSE_WORDS, TRUE_WORDS, Role, Table
+
+_OFF = ("closed", "inactive", "disabled", "outofservice", "down", "failed", "offline", "decommissioned", "retired")
+_ON = ("open", "active", "enabled", "inservice", "operational", "online", "existing", "built", "live")
+_SWITCHES = {"closed": (TRUE_WORDS, FALSE_WORDS), "open": (FALSE_WORDS, TRUE_WORDS), "status": (_OFF, _ON)}
+"""By meaning, the cells that close a row, and those that leave it open."""
+
+_CARS = r"all|a|auto|autos|c|car|cars|sov|drive|p|passenger|vehicle|motor(vehicle|car)"
+_OTHER_VEHICLES = r"t|(hov|truck|trk|hgv|bus|taxi|transit|com|apv)\w*"
+_NO_VEHICLES = r"w|b|walk|foot|ped(estrian)?|bike|bicycle|rail\w*|tram|ferry|aeroway|closed|none"
+
+
+def closed(edges: Table, rows: Flags) -> Table:
+    return edges.having(capacity=np.where(rows, 0.0, edges.numbers("capacity", np.inf))) if rows.any() else edges
+
+
+def _closures(name: str, table: Table) -> tuple[Table, Flags]:
+    """The table with its columns of status marked as applied, and the rows that they close."""
+    shut = np.zeros(len(table), np.bool_)
+    for meaning, (off, on) in _SWITCHES.items():
+        for column in find(name, table, meaning):
+            words, word = words_of(table, column)
+            is_coded = meaning == "status" and {*TRUE_WORDS} & {*words} and {*FALSE_WORDS} & {*words}
+            if not (is_coded or {*off, *on} & {*words}):
+                continue  # A label, such as the state that a road lies in.
+            cause = f"{{}} is neither {off[0]} nor {on[0]}; write one of those. {or_ignore(name, column)}"
+            table.refuse(~np.isin(words, ("", "up", "ok", *off, *on))[word], column, cause)
+            if (rows := np.isin(words, off)[word]).any():
+                assume(f"{table.origin}: the column {column!r} closes {rows.sum():,} of the {name}.")
+            table, shut = table.marking(Role.APPLIED, column), shut | rows
+    return table, shut
+
+
+def with_closed_edges(edges: Table) -> Table:
+    return closed(*_closures("edges", edges))
+
+
+def with_closed_nodes(edges: Table, nodes: Table) -> dict[str, Table]:
+    """A closed node closes all its edges."""
+    nodes, shut = _closures("nodes", nodes)
+    if shut.any():
+        sites = Ids.of(nodes.ids("node").filter(shut))
+        edges = closed(edges, (sites.find(edges.ids("tail")) >= 0) | (sites.find(edges.ids("head")) >= 0))
+    return {"edges": edges, "nodes": nodes}
+
+
+def with_uses(edges: Table, *, has_classes: bool) -> Table:
+    """Closes the links that cars may not use. With classes, those that no vehicle may use."""
+    for column in find("edges", edges, "allowed_uses")[:1]:
+        cells, cell = words_of(edges, column)
+        uses = [set(re.findall(r"\w+", text)) for text in cells]
+        known = f"{_CARS}|{_OTHER_VEHICLES}|{_NO_VEHICLES}"
+        if not any(
+            len(own) > 1 or (re.fullmatch(known, text) and text[1:]) for own, text in zip(uses, cells, strict=True)
+        ):
+            # AequilibraE names each mode by a letter, as in `cwb`.
+            uses, known = [set(text) for text in cells], "."
+        drives = np.array([not own or any(re.fullmatch(_CARS, use) for use in own) for own in uses])
+        if not drives.any() or (known == "." and max(map(len, uses)) > 8):
+            # The network is not one for cars. If one use is allowed on all of it, the demands are of that use.
+            is_label = "allow" not in column.lower() or set.intersection(*filter(None, uses))
+            return edges.marking(Role.LABEL, column) if is_label else edges
+        is_clear = [all(re.fullmatch(known, use) for use in own) for own in uses]
+        edges.refuse(
+            ~(drives | is_clear)[cell],
+            column,
+            f"{{}} is no known mode; write auto or walk. {or_ignore('edges', column)}",
+        )
+        vehicles = {frozenset(use for use in own if not re.fullmatch(_NO_VEHICLES, use)) for own in uses if own}
+        if has_classes and len(vehicles - {frozenset(), frozenset(["all"])}) > 1:
+            continue  # Which class may use which link is not read from here, so the column is refused later.
+        if not drives.all():
+            assume(f"{edges.origin}: by the column {column!r}, {(~drives[cell]).sum():,} links are closed to cars.")
+        edges = closed(edges, ~drives[cell]).marking(Role.APPLIED, column)
+    return edges

@@ -1,0 +1,156 @@
+"""Accounts for the files and sheets that are no table of an instance: each is applied, refused or listed."""
+
+import re
+import shlex
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from distflow.formats import layout
+from distflow.formats.hints import Hints
+from distflow.formats.tables.headers import candidates, header_words, key
+from distflow.formats.tables.meanings import LABEL_WORDS
+from distflow.formats.tables.tool_settings import ToolSettings
+from distflow.formats.tables.turns import check_movements
+from distflow.formats.tables.zones import ends_of, zone_column
+from distflow.formats.text.decoding import read_text
+from distflow.formats.text.delimited import text_cells
+from distflow.formats.text.workbooks import unread_sheets
+from distflow.model.errors import InputError
+from distflow.model.ids import Ids, as_integers
+from distflow.model.notices import apart, collecting, fault, pass_over
+from distflow.model.table import Table
+from distflow.storage import limits
+
+_HARMLESS_FILES = re.compile(
+    r"\w+_(performance|accessibility|log|summary|results?|output)|(route|path)(_assignment)?|agent|vehicle|trajectory"
+    r"|measurement|poi|(link_)?geometry|location|lane|segment(_lane)?|signal_\w+"
+)
+"""What road tools write, and the tables of GMNS that only detail a link or draw it."""
+_REFERENCES = (
+    r"(nodes?|links?|edges?|arcs?|zones?|sites?|from|to|via|tail|head|source|sink|target|origin|dest(ination)?|u|v)"
+)
+_DESCRIPTIONS = LABEL_WORDS | {
+    *[
+        "x",
+        "y",
+        "lat",
+        "lon",
+        "lng",
+        "latitude",
+        "longitude",
+        "coord",
+        "geometry",
+        "wkt",
+        "city",
+        "country",
+        "count",
+        "counts",
+        "flow",
+        "share",
+    ]
+}
+_SAMPLED_ROWS = 1000
+
+
+def is_ignored(name: str, hints: Hints) -> bool:
+    return hints.ignores(name) or hints.ignores(name.partition(".")[0])
+
+
+def read_settings(folder: Path, names: list[str], hints: Hints) -> ToolSettings:
+    import yaml
+
+    settings = ToolSettings()
+    for file in (folder / name for name in names if not is_ignored(name, hints)):
+        remedy = f"To solve without it, give --ignore {file.name}"
+        with apart():
+            text = read_text(file, hints, limits.SETTINGS_BYTES, may_be_empty=True)
+            if file.suffix.lower() != ".csv":
+                try:
+                    if any(isinstance(event, yaml.AliasEvent) for event in yaml.parse(text)):
+                        raise yaml.YAMLError("it has an alias")
+                    settings.add(yaml.load(text, yaml.BaseLoader), str(file))  # Plain text, lists and mappings.
+                except (yaml.YAMLError, RecursionError) as error:
+                    fault(str(file), f"not readable YAML: {' '.join(str(error).split())}. {remedy}")
+            elif text.startswith("["):
+                fault(str(file), f"settings in sections are not read, and may set units, periods and classes. {remedy}")
+            elif text:
+                settings.add(text_cells("", text, file, hints)[0].data.to_pylist(), str(file))
+    return settings
+
+
+def account_for(
+    file: Path, tables: Mapping[str, Table], hints: Hints, replaced: Collection[str], *, refuses: bool
+) -> None:
+    """A file in an instance's folder. `replaced` are the tables that the user gave from elsewhere."""
+    stem = file.name.lower().partition(".")[0]
+    if refuses and not is_ignored(file.name, hints) and not _HARMLESS_FILES.fullmatch(stem):
+        if stem == "movement" and layout.TEXT.fullmatch(file.name):
+            text = read_text(file, hints, may_be_empty=True)
+            if text and len(movements := text_cells("", text, file, hints)[0]):
+                return check_movements(movements, tables["edges"])
+        for table in _samples(file, hints):
+            if stem != "zone" or not zone_column(tables.get("nodes")):
+                check_unread(table, file.name, tables, replaced)
+    pass_over(str(file))
+
+
+def _samples(file: Path, hints: Hints) -> list[Table]:
+    """A file that is no table, or too large to be a side table, is not looked into."""
+    with collecting(None), suppress(InputError, pa.ArrowException, OSError):
+        if layout.PARQUET.fullmatch(file.name):
+            batch = next(pq.ParquetFile(file).iter_batches(_SAMPLED_ROWS), None)
+            return [] if batch is None else [Table(pa.table(batch), str(file))]
+        if layout.WORKBOOK.fullmatch(file.name):
+            return [table for _, table in unread_sheets(file, hints, ())]
+        # Ids and headers are all that matter here, so any byte will do for a letter.
+        text = read_text(file, replace(hints, encoding=hints.encoding or "latin-1"), limits.SIDE_TABLE_BYTES)
+        return [text_cells("", "\n".join(text.split("\n", _SAMPLED_ROWS)[:_SAMPLED_ROWS]), file, hints)[0]]
+    return []
+
+
+def check_unread(table: Table, name: str, tables: Mapping[str, Table], replaced: Collection[str] = ()) -> None:
+    """Refuses a table that names this network's edges or nodes, unless all else in it only describes them."""
+    headers, edges = table.data.column_names, tables["edges"]
+    rivals = {"failures": {"scenario"}} | {one: {"demand" if one == "demands" else "node"} for one in replaced}
+    if len({*headers}) < len(headers) or any(
+        needs <= candidates(one, headers, Hints()).keys() for one, needs in rivals.items()
+    ):
+        return
+    own_ids = (as_integers(edges.column(one)) for one in edges.data.column_names if re.search("id$", key(one)))
+    zones = [as_integers(tables["nodes"].column(one)) for one in [zone_column(tables.get("nodes"))] if one]
+    known = Ids.of(
+        pa.chunked_array([ends_of(edges).values]), *own_ids, *zones, pa.chunked_array([np.arange(len(edges))])
+    )
+    naming = []
+    for header in headers:
+        with suppress(pa.ArrowException):
+            cells = as_integers(table.column(header)[:_SAMPLED_ROWS].drop_null())
+            is_reference = any(re.fullmatch(_REFERENCES + "(id)?", one) for one in (*header_words(header), key(header)))
+            is_text = any(not re.fullmatch(r"[-\d.,]*", cell) for cell in cells.to_pylist())
+            lists_nodes = is_reference and header_words(header)[-1:] == ["nodes"] and len(cells)
+            naming += [header] * bool(
+                lists_nodes or ((is_reference or is_text) and 2 * (known.find(cells) >= 0).sum() > len(cells))
+            )
+    rest = [header for header in headers if header not in naming and not re.fullmatch(r"unnamed\d*|id", key(header))]
+    if naming and not (
+        rest and all(_DESCRIPTIONS.intersection(header_words(header)) or _is_skim(headers) for header in rest)
+    ):
+        cause = "it names this network's edges or nodes, but its table is not one that is read"
+        table.doubt(
+            naming[0],
+            f"{cause}. Give it the name of one that is or, if it does not matter, give --ignore {shlex.quote(name)}",
+        )
+
+
+def _is_skim(headers: list[str]) -> bool:
+    """Whether these are the columns of what `skim` or `select-link` writes."""
+    return (headers[:2] == ["source", "sink"] and "time" in headers and "demand" not in headers) or headers[-2:] == [
+        "flow",
+        "share",
+    ]

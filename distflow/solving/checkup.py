@@ -1,0 +1,104 @@
+"""What `distflow check` finds out about an instance. It runs where faults are collected, and goes on after each."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from distflow.formats.tables.delays import read_roads
+from distflow.formats.tables.headers import find, label, unit_of
+from distflow.model.errors import InputError
+from distflow.model.flows.commodities import parse_commodities
+from distflow.model.flows.coordinates import coordinate_tables
+from distflow.model.model import Model
+from distflow.model.notices import apart, collecting, fault
+from distflow.model.problems import PROBLEMS
+from distflow.model.settings import Settings
+from distflow.model.shapes import implied_problem
+from distflow.model.soundness import check_sound
+from distflow.solving.assumptions import (
+    column_meanings,
+    describe_network,
+    free_distances,
+    headers_of,
+    mean_trip,
+    posed,
+    state_assumptions,
+)
+
+
+def likely_problem(model: Model) -> str | None:
+    """The one that the input implies, or `equilibrium` where the edges have speeds or free-flow times."""
+    with collecting(None), suppress(InputError):
+        return implied_problem(model)
+    edges = model.tables.get("edges")
+    signs = (
+        []
+        if edges is None
+        else [label(edges, one) for name in ("free_flow_time", "free_speed") for one in find("edges", edges, name)]
+    )
+    signs += [label(edges, "cost")] if edges is not None else []
+    return "equilibrium" if any(word in sign.lower() for sign in signs for word in ("free", "fft")) else None
+
+
+def examine(model: Model, problem: str | None, toll_factor: float | None, distance_factor: float | None) -> list[str]:
+    """The lines that describe the instance."""
+    model, tables = posed(model, problem), headers_of(model)
+    meanings = {name: dict(column_meanings(name, table, problem)) for name, table in tables.items()}
+    if "edges" in tables:
+        for parse in (lambda: model.network, lambda: coordinate_tables(model), lambda: parse_commodities(model)):
+            with apart():
+                parse()
+    with apart():
+        if problem is not None:
+            settings = Settings(problem, toll_factor=toll_factor, distance_factor=distance_factor)
+            meanings = state_assumptions(model, settings)
+    with apart(), collecting(None):
+        check_sound(model, problem)
+
+    lines = [f"Checked for {problem}." if problem else "Checked for what all problems need; --problem checks for one."]
+    for name, table in headers_of(model).items():
+        lines += ["", f"{table.origin}: the table {name}, with {len(model.tables[name]):,} rows"]
+        width = max(map(len, meanings[name]), default=0)
+        lines += [f"  {header:{min(width, 40)}}  {meaning or 'not read'}" for header, meaning in meanings[name].items()]
+    with apart():
+        if "edges" in tables:
+            lines.append("")
+            lines.extend(_figures(model, problem, toll_factor, distance_factor))
+    return lines
+
+
+def _figures(
+    model: Model, problem: str | None, toll_factor: float | None, distance_factor: float | None
+) -> Iterator[str]:
+    network = model.network
+    yield f"{describe_network(network)} It has {len(network.nodes):,} nodes."
+    yield f"The capacities add up to {_amount(model, 'edges', 'capacity', network.capacity)}."
+    if "supplies" in model.tables:
+        supply = model.table("supplies").numbers("supply")
+        yield f"The supplies add up to {_amount(model, 'supplies', 'supply', supply[supply > 0])}."
+    if "demands" not in model.tables:
+        return
+    demands, name = model.demands, network.nodes.name
+    yield f"The {len(demands):,} demands add up to {_amount(model, 'demands', 'demand', demands.amount)}."
+    spec = PROBLEMS[problem] if problem else None
+    if spec is not None and spec.adds_capacity:  # A closed edge may be built.
+        return
+    apart_ = np.isinf(free_distances(model, np.zeros(len(network.tail)))) & (demands.amount > 0)
+    first = f", such as {name(demands.source[apart_][0])} -> {name(demands.sink[apart_][0])}" if apart_.any() else ""
+    yield (
+        said
+        := f"{apart_.sum():,} pairs have no path{first}. They have {demands.amount[apart_].sum():,.6g} of the demand."
+        if first
+        else "Every pair has a path."
+    )
+    if spec is not None and spec.has_delays:
+        if first:
+            fault(model.origin_of("demands"), f"{said} On roads each trip needs one")
+        if minutes := mean_trip(model, read_roads(model, toll_factor, distance_factor)):
+            yield f"The mean trip takes {minutes:,.4g} on empty roads, in the unit of the free-flow times."
+
+
+def _amount(model: Model, name: str, column: str, values: np.ndarray) -> str:
+    unit = unit_of(label(model.table(name), column))
+    return f"{values[np.isfinite(values)].sum():,.10g}{f' {unit}' if unit else ''}"
