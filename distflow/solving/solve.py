@@ -20,7 +20,7 @@ from distflow.model.settings import Settings
 from distflow.model.stopping import Stop
 from distflow.runtime.start import open_runtime
 from distflow.solving.allowed_paths import Confined, allowed_paths
-from distflow.solving.checkpointing import Checkpointing
+from distflow.solving.checkpointing import Checkpointing, as_begun
 from distflow.solving.interrupts import Interrupts
 from distflow.solving.methods import Solver
 from distflow.solving.node_capacities import Rejoined, with_node_prices
@@ -70,6 +70,7 @@ def run_solve(
     began: float,
 ) -> Record:
     """`began` is on `perf_counter`."""
+    settings = as_begun(settings, outputs.checkpoint)
     stop, is_written = Stop(settings.time_limit, began), outputs.out is not None
     with holding(outputs.checkpoint), ExitStack() as stack:
         saves = None if outputs.checkpoint is None else Checkpointing(outputs.checkpoint, model, settings, notify)

@@ -27,8 +27,7 @@ class ScenarioShard(PathShard):
         self.barred = np.zeros(edges)
         self.barred[closed] = np.inf
         is_cut_off = np.isinf(self.distances(self.cost))
-        self.cut_off = float(pairs.amount[is_cut_off].sum())
-        if self.cut_off:
+        if is_cut_off.any():
             self.pairs = pairs._replace(amount=np.where(is_cut_off, 0.0, pairs.amount))
 
     def distances(self, length: Floats) -> Floats:
@@ -36,9 +35,6 @@ class ScenarioShard(PathShard):
 
     def price(self, length: Floats, terms: Terms, share: float) -> Pricing:
         return super().price(length + self.barred, terms, share)
-
-    def left_out(self) -> float:
-        return self.cut_off
 
     def if_asked(self, method: str | None, arguments: tuple[Any, ...]) -> Any:
         check_stop()
