@@ -11,7 +11,7 @@ STANDALONE = ("hostile", "linear_programs", "cluster.driver_memory", "interior",
 """These need no instances."""
 SPEED = (
     *("sizes", "cluster.actors", "cluster.shards", "cluster.driver_memory"),
-    *("planning", "steps", "interior", "programs", "papers"),
+    *("planning", "stopping", "steps", "interior", "programs", "papers"),
     *("scale", "wide_area", "single", *QUICK, "peers", "floods", "allowed_paths", "traffic"),
 )
 STRESS = ("hostile", "linear_programs", "cluster.soak")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from distflow.runtime.jobs import Jobs
 
 STOP_SECONDS = 600
-"""How long a job that is stopped has to finish its round and write its result. Ray's default is 3."""
+"""How long a job that is stopped has to conclude and write its result. Ray's default is 3."""
 INSTALL_SECONDS = 600
 """How long a job waits for workers whose nodes must first build its runtime environment. Ray allows that as long."""
 
@@ -114,7 +114,7 @@ def fetch(name: str, address: str, out: str | None, as_json: bool, quiet: bool) 
 
 @_job_command
 def stop(name: str, address: str) -> int:
-    """Stop the job after its round. Its best result so far can then be fetched."""
+    """Stop the job. Its best result so far can then be fetched."""
     from distflow.runtime.jobs import Jobs
 
     Jobs(address).stop(name)
