@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from distflow.coordinator.driver import StallTest, distance_to_go, gap_plus_overload
 from distflow.coordinator.run import Conclusion, Job, Resumable, Round, Run, is_resumable
-from distflow.model.result import Record, Tables, relative_gap
+from distflow.model.result import Record, relative_gap
+from distflow.solving.node_capacities import as_warm_start
 
 
 class Leg(NamedTuple):
@@ -45,7 +46,7 @@ class Fallback(Resumable):
             if self._best.proves:
                 return
             job.notify(f"{leg.method} has stalled. Going on from its best point with {successor.method}.")
-            tables = self._best.tables if isinstance(self._best.tables, Tables) else Tables(self._best.tables)
+            tables = as_warm_start(job.model, self._best.tables)
             earlier = Record({"problem": job.settings.problem, "status": "stopped"}, tables)
             self._round = 0
             del self._run  # Frees its shards first, unless its tables are still with them.

@@ -1,5 +1,6 @@
 """Between the network with split nodes (model/flows/passages.py), which methods see, and results, which users see."""
 
+import copy
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -34,7 +35,7 @@ class Rejoined:
 
     def conclude(self) -> Conclusion:
         conclusion, network = self._run.conclude(), self._model.network
-        tables: Any = conclusion.tables if isinstance(conclusion.tables, RemoteTables) else dict(conclusion.tables)
+        tables = _copy_of(conclusion.tables)  # A run may give the same conclusion again.
         own = len(network.tail)
         flow, price = (tables["edges"][column].to_numpy() for column in ("flow", "price"))
         passing = flow[own:]
@@ -44,9 +45,7 @@ class Rejoined:
                 conclusion = self._relieved(conclusion, flow[:own], passing)
         tables["edges"] = tables["edges"].slice(0, own)
         tables["nodes"] = self._node_table(tables.get("nodes"), passing, price[own:])
-        # Paths that are still on the workers lose their passages there.
-        if "paths" in tables and not (isinstance(tables, RemoteTables) and tables.is_absent("paths")):
-            tables["paths"] = without_passages(tables["paths"], own)
+        _drop_passages_from_paths(tables, own)
         if "flows" in tables:
             tables["flows"] = tables["flows"].filter(pc.less(tables["flows"]["edge"], own))
         return replace(conclusion, tables=tables, extras={**conclusion.extras, "limited_nodes": len(passing)})
@@ -95,6 +94,31 @@ class Rejoined:
         for name in ("potential", "cut_potential") if has_cut else ("potential",):
             columns[f"arrival_{name}"] = potentials[name].take(pa.array(nodes + at, mask=at < 0)).combine_chunks()
         return with_columns(Table(potentials.slice(0, nodes), "nodes"), **columns)
+
+
+def _copy_of(tables: Mapping[str, pa.Table]) -> Any:
+    """Its tables can be replaced. Those on the workers stay there."""
+    if not isinstance(tables, RemoteTables):
+        return dict(tables)
+    twin = copy.copy(tables)
+    Tables.__init__(twin, {name: tables[name] for name in tables if not tables.is_absent(name)})
+    return twin
+
+
+def _drop_passages_from_paths(tables: Any, own_edges: int) -> None:
+    """Paths that are still on the workers lose their passages there."""
+    if "paths" in tables and not (isinstance(tables, RemoteTables) and tables.is_absent("paths")):
+        tables["paths"] = without_passages(tables["paths"], own_edges)
+
+
+def as_warm_start(model: Model, concluded: Mapping[str, pa.Table]) -> Tables:
+    """A method's own tables on `model`, which may be split, in the form that `with_node_prices` gives a user's."""
+    tables = _copy_of(concluded)
+    if "edges" in tables and (network := model.network) is not network.unsplit:
+        ends = {end: network.nodes.values.take(getattr(network, end)) for end in ("tail", "head")}
+        tables["edges"] = pa.table({**ends, "price": tables["edges"]["price"]})
+        _drop_passages_from_paths(tables, len(network.unsplit.tail))
+    return tables if isinstance(tables, Tables) else Tables(tables)
 
 
 def with_node_prices(earlier: Record) -> Record:

@@ -1,6 +1,7 @@
 """Node capacities in every method, against HiGHS, and through all that surrounds a solve."""
 
 import json
+import re
 
 import highspy
 import numpy as np
@@ -11,8 +12,11 @@ from click.testing import CliRunner
 
 import distflow
 from distflow.cli.convert import convert
+from distflow.coordinator.driver import StallTest
 from distflow.report.page import page
+from distflow.solving import checkpointing
 from distflow.storage.stored import write_instance
+from tests.support import solving
 from tests.support.node_capacities import limited_tables, optimum
 from tests.support.oracle import random_tables
 
@@ -82,7 +86,8 @@ def test_the_exported_lp_has_the_same_optimum(kind, problem, tmp_path):
         assert highs.readModel(str(tmp_path / f"{seed}.mps")) == highspy.HighsStatus.kOk
         highs.run()
         solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        assert (highs.getObjectiveValue() if solved else None) == pytest.approx(optimum(tables, problem), abs=1e-6)
+        value = highs.getObjectiveValue() * (-1 if problem == "max-flow" else 1)
+        assert (value if solved else None) == pytest.approx(optimum(tables, problem), abs=1e-6)
 
 
 def test_only_what_passes_counts_and_the_result_is_in_the_users_terms():
@@ -211,3 +216,23 @@ def test_format_2_is_written_only_where_it_is_needed(nodes, version, tmp_path):
     write_instance(distflow.Instance(**HUB | {"nodes": nodes}).tables, tmp_path / "in")
     assert json.loads(pq.read_metadata(tmp_path / "in/edges.parquet").metadata[b"distflow"])["format"] == version
     assert distflow.solve(tmp_path / "in", "min-cost").objective == pytest.approx({1: 13, 2: 22}[version], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("kind", "problem", "on_ray"),
+    [
+        *(("pairs", problem, False) for problem in solving.FLOW_PROBLEMS),
+        ("commodities", "min-cost", False),
+        ("pairs", "concurrent", True),
+    ],
+)
+def test_auto_changes_method_with_its_prices_and_paths(kind, problem, on_ray, monkeypatch, caplog, request, tmp_path):
+    monkeypatch.setattr(StallTest, "has_stalled", lambda self, number, _: number > 1 and self._patience < 100)
+    monkeypatch.setattr(checkpointing.Checkpointing, "save_if_due", lambda _, record: record())
+    tables = limited_tables(0 if problem == "max-flow" else 1, kind, load=0.7)
+    options = request.getfixturevalue("two_actors") | {"out": tmp_path / "out"} if on_ray else {}
+    with caplog.at_level("INFO", "distflow"):
+        result = solving.solved(tables, problem, gap=1e-7, checkpoint=tmp_path / "saved", **options)
+    assert result.methods_run == ["multipliers", "column-generation"]
+    assert result.objective == pytest.approx(optimum(tables, problem), rel=1e-6)
+    assert re.search(r"reused the prices of (\d+) of \1 edges and nodes, and [1-9]|reused the earlier", caplog.text)
