@@ -32,6 +32,20 @@ def test_the_long_pair_gets_its_share_of_the_values(demand, value, long):
     assert result.objective == pytest.approx(np.exp(np.average(np.log(rates), weights=value)), rel=1e-7)
 
 
+@pytest.mark.parametrize(("source", "demand"), [(0, 0), (2, 1)], ids=["no-demand", "no-path"])
+def test_pairs_that_do_not_count_do_not_hold_the_bound_up(source, demand):
+    demands = {"source": [0] + [source] * 99, "sink": [1] * 100, "demand": [1] + [demand] * 99}
+    result = solved({"edges": {"tail": [0, 1], "head": [1, 2], "capacity": [10, 10]}, "demands": demands}, "fair")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1))
+
+
+@pytest.mark.parametrize("k_paths", [None, 2])
+def test_a_pair_that_has_lost_its_value_gives_up_its_warm_start(k_paths):
+    earlier = solved(line([INF] * 4), "fair")
+    result = solved(line([INF] * 4, [0, 1, 1, 1]), "fair", warm_start=earlier, k_paths=k_paths)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1, rel=1e-4))
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_it_agrees_with_a_conic_solver(seed):
     tables = random_tables(seed, nodes=8, pairs=8, load=4, uncapped=seed % 2, plain=seed % 3 == 0)

@@ -64,7 +64,7 @@ class ConfinedShard(PathShard):
         scale = pairs.amount[pair] / np.bincount(pair, flow)[pair]
         first = offsets(np.bincount(pair, minlength=len(pairs.row))).astype(np.uint32)
         flow = flow * (np.minimum(scale, 1.0) if self.may_reject else scale)
-        self.paths = self.allowed._replace(first=first, last=last, flow=flow)
+        self._start_from(self.allowed._replace(first=first, last=last, flow=flow))
 
     def _lengths(self, length: Floats) -> Floats:
         """Of each allowed path."""

@@ -125,9 +125,14 @@ class PathShard(PairShard):
 
     def adopt(self, paths: PathFlows) -> None:
         try:
-            self.paths = import_paths(paths, self.pairs, self.tail, self.head, self.may_reject)
+            self._start_from(import_paths(paths, self.pairs, self.tail, self.head, self.may_reject))
         except ValueError as error:
             raise InputError(f"the earlier result is damaged: {error}") from None
+
+    def _start_from(self, paths: Paths) -> None:
+        """A pair with no value gives its flow up at once, since fair rates would never take it away."""
+        is_wanted = per_path(paths, self.pairs.value) > 0 if self.may_reject else True
+        self.paths = paths._replace(flow=paths.flow * is_wanted)
 
     def spread(self, capacity: Floats) -> Floats:
         """Begin with a flow that is spread over these capacities. Returns its load."""

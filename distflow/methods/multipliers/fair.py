@@ -28,8 +28,7 @@ class Fair(Goal):
     def __init__(self, job: Job, pool: Pool) -> None:
         super().__init__(job, pool)
         self.total_value = job.model.demand_summary.total_value or 1.0
-        self.even = self.total_value / (max(self.limited.sum(), 1) * self.capacity)
-        """No pair pays more than its value, so Σ price·capacity is at most their sum. These prices share it evenly."""
+        """Of the pairs that count, once a pricing has shown which have a path. Σ price·capacity is at most this."""
 
     def prices(self) -> Floats:
         return self._with_ties_broken(self.rows.steady_price(), self.total_value)
@@ -37,6 +36,7 @@ class Fair(Goal):
     def score(self, price: Floats, pricing: Pricing) -> float:
         share = self.capacity / np.maximum(self.rows.load, self.capacity)
         sums = self.pool.reduce(FairShard.assess, joint_utilities, share)
+        self.total_value = sums.weight or 1.0
         self._offer_bound(price, sums.mean(self._capacity_value(price) + sums.surplus))
         if not (objective := sums.mean(sums.offered)) <= self.best.objective:
             self._keep(objective)
@@ -44,7 +44,8 @@ class Fair(Goal):
         return min(excess_cost / sums.weight, 1.0) if sums.weight and np.isfinite(excess_cost) else 1.0
 
     def set_penalty(self, scale: float) -> None:
-        steepness = self.rows.steepness(self.even, WEIGHTS)
+        even = self.total_value / (max(self.limited.sum(), 1) * self.capacity)
+        steepness = self.rows.steepness(even, WEIGHTS)
         self.rows.set_penalty(scale * self.row_penalties.factor, steepness, self.capacity)
 
 
