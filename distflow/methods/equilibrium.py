@@ -76,7 +76,7 @@ class _Run(Resumable):
 
     def __init__(self, job: Job, roads: Roads) -> None:
         self.job, self.roads = job, roads
-        height = roads.free_flow * roads.b
+        height = roads.free_flow * roads.b * np.isfinite(roads.capacity)
         self.steady = roads.free_flow + height * (roads.power == 0)
         self.varying = varying = np.flatnonzero(job.model.network.limited & (height > 0) & (roads.power > 0))
         height = height * (1 + roads.power * job.settings.spec.is_tolled)

@@ -101,7 +101,7 @@ class RoadAudit(Audit):
         check_utilization(self.network, self.edges, self.flow)
 
     def times(self) -> None:
-        roads, rising = self.roads, self.roads.b * self.roads.free_flow > 0
+        roads, rising = self.roads, (self.roads.b * self.roads.free_flow > 0) & np.isfinite(self.roads.capacity)
         self.delay = np.zeros(len(self.flow))
         with np.errstate(over="ignore"):
             ratio = self.network.utilization(self.flow)

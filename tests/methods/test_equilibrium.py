@@ -46,6 +46,22 @@ def test_the_default_gap_on_roads_is_a_millionth(problem, tmp_path):
     assert result.gap <= result.settings["gap"] == 1e-6
 
 
+@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize(("capacity", "time"), [(np.inf, 10), (5, 20)])
+def test_a_power_of_zero_delays_only_an_edge_with_a_capacity(problem, capacity, time):
+    edges = {"tail": [0], "head": [1], "capacity": [capacity], "cost": [10], "b": [1], "power": [0]}
+    assert solved({"edges": edges, "demands": {"source": [0], "sink": [1], "demand": [1]}}, problem).total_time == time
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_a_path_that_takes_no_time_gets_every_trip(problem):
+    """The other takes none only while it is empty, so no relative gap closes before the last trip has left it."""
+    tables = linear([("s", "t", 0, 1), ("s", "a", 0, 0), ("a", "t", 0, 0)], 3)
+    tables["edges"]["power"] = [4, 4, 4]
+    result = solved(tables, problem)
+    assert (result.status, result.total_time) == ("optimal", 0)
+
+
 @pytest.mark.parametrize("power", [0.3, 1, 4, 17])
 def test_pigou(power):
     """One road takes 1, and the other x^power. All take the second, where (1 + power)^(−1/power) would be best."""

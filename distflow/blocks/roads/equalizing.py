@@ -133,7 +133,8 @@ def _shift(traffic: Traffic, rising: Indices, falling: Indices, cost: float, sav
     for edge in falling:
         curvature += tangent[edge, _SLOPE]
         room = min(room, tangent[edge, _MOVED] - tangent[edge, _LEAST])
-    step = min(OVERSHOOT * saving / curvature, most)
+    # A path that no load can make the slower takes all. Newton's steps would only ever take a share of what is left.
+    step = most if len(rising) == 0 and cost <= 0 else min(OVERSHOOT * saving / curvature, most)
     if step > room:
         return _shift_along_curves(traffic, rising, falling, cost, saving, step)
     for edge in rising:
