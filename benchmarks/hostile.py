@@ -1,17 +1,23 @@
-"""Solves seeded small hostile instances with `auto`, and judges each by HiGHS or in exact arithmetic."""
+"""Solves seeded small hostile instances with `auto`, and judges each by another solver or in exact arithmetic."""
 
 import argparse
 import sys
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import distflow
 from benchmarks.harness import isolated, publish
-from tests.support.hostile import PROBLEMS, hostile_tables, judge, with_own_edges
+from distflow.model.problems import PROBLEMS
+from tests.support import hostile
+from tests.support.hostile import hostile_tables, judge, with_own_edges
+from tests.support.hostile_cases import hostile_case
+from tests.support.hostile_verdict import judge_case
 
-BATCH, AT_ONCE = 500, 2
-"""Nothing is timed here, so batches may share the machine."""
+BATCH = 1000
+FAULTS = ("stalled", "wrong", "crashed")
 
 
 def judge_own(seed: int, problem: str) -> tuple[distflow.Result, str]:
@@ -25,11 +31,28 @@ def judge_plain(seed: int, problem: str) -> tuple[distflow.Result, str]:
     return judge(hostile_tables(seed), problem, shards=1 + seed % 3)
 
 
+def judge_features(seed: int, problem: str) -> tuple[distflow.Result, str]:
+    return judge_case(hostile_case(problem, seed))
+
+
+class Series(NamedTuple):
+    judge: Callable[[int, str], tuple[distflow.Result, str]]
+    problems: tuple[str, ...]
+    instances: int
+    """For each problem."""
+    headings: dict[str, str]
+    """Of the good verdicts."""
+
+
 TABLES = {
-    "hostile": (judge_plain, 10_000, {"agrees": "As HiGHS", "proved": "HiGHS differs; proved exactly"}),
-    "hostile-own": (judge_own, 1_000, {"verified": "Verified"}),
+    "hostile": Series(
+        judge_plain, hostile.PROBLEMS, 10_000, {"agrees": "As HiGHS", "proved": "HiGHS differs; proved exactly"}
+    ),
+    "hostile-own": Series(judge_own, hostile.PROBLEMS, 1_000, {"verified": "Verified"}),
+    "hostile-features": Series(
+        judge_features, (*PROBLEMS,), 910, {"agrees": "As the other solver", "verified": "It has no answer; verified"}
+    ),
 }
-"""Each table's judge, its number of instances, and the headings of its good verdicts."""
 
 
 def tally(table: str, problem: str, seeds: range) -> Counter[str]:
@@ -37,40 +60,42 @@ def tally(table: str, problem: str, seeds: range) -> Counter[str]:
     counts: Counter[str] = Counter()
     for seed in seeds:
         try:
-            result, verdict = TABLES[table][0](seed, problem)
+            result, verdict = TABLES[table].judge(seed, problem)
         except Exception as error:
-            counts["wrong"] += 1
+            counts["crashed"] += 1
             print(f"seed {seed}, {problem}: {error!r}", flush=True)
             continue
         counts[verdict] += 1
-        counts["changed"] += len(result.methods_run) > 1
-        if verdict in ("stalled", "wrong"):
+        counts["changed"] += len(result.summary.get("methods_run", ())) > 1
+        if verdict in FAULTS:
             print(f"seed {seed}, {problem}: {verdict}", flush=True)
     return counts
 
 
-def tally_all(table: str, problem: str, count: int) -> Counter[str]:
+def tally_all(table: str, problem: str, count: int, at_once: int) -> Counter[str]:
     def batch(first: int) -> Counter[str]:
         outcome = isolated(tally, table, problem, range(first, min(first + BATCH, count)), seconds=2 * BATCH)
         return outcome.value or sys.exit(f"{problem}, seeds from {first}: {outcome.failure}")
 
-    with ThreadPoolExecutor(AT_ONCE) as batches:
+    with ThreadPoolExecutor(at_once) as batches:
         return sum(batches.map(batch, range(0, count, BATCH)), Counter())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=TABLES, default=list(TABLES))
-    parser.add_argument("--count", type=int, help="of instances, in place of each table's own")
+    parser.add_argument("--count", type=int, help="of instances for each problem, in place of each table's own")
+    parser.add_argument("--processes", type=int, default=1, help="to share each problem's batches")
     parser.add_argument("--write", action="store_true", help="put the tables into the docs")
     args, faults = parser.parse_args(), 0
     for table in args.only:
-        count, rows = args.count or TABLES[table][1], []
-        headings = TABLES[table][2] | {"stalled": "Stalled", "wrong": "Wrong", "changed": "Changed method"}
-        for problem in PROBLEMS:
-            counts = tally_all(table, problem, count)
+        series, rows = TABLES[table], []
+        count = args.count or series.instances
+        headings = series.headings | {name: name.title() for name in FAULTS} | {"changed": "Changed method"}
+        for problem in series.problems:
+            counts = tally_all(table, problem, count, args.processes)
             rows.append([f"`{problem}`", f"{count:,}", *(f"{counts[name]:,}" for name in headings)])
-            faults += counts["stalled"] + counts["wrong"]
+            faults += sum(counts[name] for name in FAULTS)
         publish(table, ["Problem", "Instances", *headings.values()], rows, args.write)
     sys.exit(faults > 0)
 

@@ -4,9 +4,12 @@ import pytest
 import distflow
 from distflow._generate import generate
 from distflow.methods.multipliers import penalty_update
+from distflow.model import problems
 from distflow.solving import methods
 from tests.support.exact import exact_bracket
 from tests.support.hostile import KINDS, PROBLEMS, hostile_tables, judge, with_own_edges
+from tests.support.hostile_cases import combinations_of, hostile_case
+from tests.support.hostile_verdict import judge_case
 
 RIGHT = ("agrees", "proved")
 
@@ -16,6 +19,28 @@ RIGHT = ("agrees", "proved")
 def test_auto_neither_stalls_nor_errs(problem, kind):
     for seed in range(KINDS.index(kind), 120, len(KINDS)):
         assert judge(hostile_tables(seed), problem, shards=1 + seed % 3)[1] in RIGHT, seed
+
+
+@pytest.mark.parametrize("problem", problems.PROBLEMS)
+def test_every_feature_alone_and_a_sample_of_them_together(problem):
+    listed = combinations_of(problem)
+    alone = [seed for seed, features in enumerate(listed) if len(features) < 2]
+    for seed in [*alone, *range(len(alone), 2 * len(listed), len(listed) // 4)]:
+        assert judge_case(case := hostile_case(problem, seed))[1] == "agrees", (seed, case.features)
+
+
+@pytest.mark.parametrize("problem", problems.PROBLEMS)
+def test_the_other_solver_notices_a_result_of_another_instance(problem, monkeypatch):
+    case, instance = hostile_case(problem, 1), distflow.Instance
+    larger = {"demand", "at_least"} | (
+        {"capacity", "at_most"} if "max" in problem or problem in ("fair", "packing") else set()
+    )
+    other = {
+        name: {key: 50 * cells if key in larger else cells for key, cells in table.items()}
+        for name, table in case.tables.items()
+    }
+    monkeypatch.setattr(distflow, "Instance", lambda **_: instance(**other))
+    assert judge_case(case)[1] == "wrong"
 
 
 @pytest.mark.parametrize(
