@@ -1,7 +1,7 @@
 """OMX, the Open Matrix format: an HDF5 file with matrices under /data, and the zones' ids under /lookup."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -82,13 +82,6 @@ def write_omx(file: Path, zones: pa.Array, matrices: Mapping[str, Floats], creat
             data.create_dataset(name, data=matrix, chunks=True, compression="gzip", compression_opts=1, shuffle=True)
         is_text = not pa.types.is_integer(zones.type)
         lookup["zone"] = np.array([zone.encode() for zone in zones.to_pylist()]) if is_text else zones.to_numpy()
-
-
-def creator_of(file: Path) -> str | None:
-    with suppress(InputError), _opened(file) as root:
-        if isinstance(creator := root.attrs.get(_CREATOR), bytes):
-            return creator.decode(errors="replace")
-    return None
 
 
 @contextmanager

@@ -29,7 +29,7 @@ from distflow.storage import limits
 
 _HARMLESS_FILES = re.compile(
     r"\w+_(performance|accessibility|log|summary|results?|output)|(route|path)(_assignment)?|agent|vehicle|trajectory"
-    r"|measurement|poi|(link_)?geometry|location|lane|segment(_lane)?|signal_\w+"
+    r"|\w+_od_distance|inaccessible_od|measurement|poi|(link_)?geometry|location|lane|segment(_lane)?|signal_\w+"
 )
 """What road tools write, and the tables of GMNS that only detail a link or draw it."""
 _REFERENCES = (

@@ -5,16 +5,16 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from distflow.formats.tables.delays import read_roads
-from distflow.formats.tables.directions import as_roads
+from distflow.formats.tables.directions import as_roads, way_back_of
 from distflow.formats.tables.expansion_costs import expansion_column, expansion_remark
 from distflow.formats.tables.headers import find, key, label, meaning_of
 from distflow.formats.tables.interpret import EDGE_OWNERS
-from distflow.formats.tables.meanings import COLUMNS, READ
+from distflow.formats.tables.meanings import COLUMNS, READ, ROADS
 from distflow.formats.tables.references import on_both_ways
 from distflow.formats.tables.refusals import check_table
 from distflow.jit.compiler import lean
 from distflow.model.arrays import Flags, Floats, Ints
-from distflow.model.flows.network import Network, is_carried
+from distflow.model.flows.network import Demands, Network, is_carried
 from distflow.model.flows.roads import Roads
 from distflow.model.model import Model
 from distflow.model.notices import apart, assume, notify, pass_over
@@ -23,6 +23,7 @@ from distflow.model.settings import Settings
 from distflow.model.table import Role, Table
 from distflow.storage.partitioned import PartitionedModel
 
+_DERIVED = ("reverse_of", "source_zone", "sink_zone")
 TRIP_MINUTES = (0.1, 24 * 60)
 """A mean trip outside this range shows that lengths and speeds are in other units than they were taken to be."""
 
@@ -73,9 +74,7 @@ def state_assumptions(model: Model, settings: Settings) -> dict[str, dict[str, s
     elif spec.uses_costs:
         for remark in _costs(model, settings.problem):
             assume(remark)
-    meanings = {
-        name: dict(column_meanings(name, table, settings.problem, used)) for name, table in headers_of(model).items()
-    }
+    meanings = {name: column_meanings(name, table, settings.problem, used) for name, table in headers_of(model).items()}
     for name, table in headers_of(model).items():
         for header in (header for header, meaning in meanings[name].items() if meaning is None):
             pass_over(table.place(None, header))
@@ -83,31 +82,38 @@ def state_assumptions(model: Model, settings: Settings) -> dict[str, dict[str, s
 
 
 def column_meanings(
-    name: str, table: Table, problem: str | None, used: Collection[str] = ()
-) -> Iterator[tuple[str, str | None]]:
-    """Each header, with the meaning in which it is read, or None. `used` are the edges' columns that were looked up."""
-    has_delays = problem is not None and PROBLEMS[problem].has_delays
+    name: str, table: Table, problem: str | None, used: Collection[str] | None = None
+) -> dict[str, str | None]:
+    """Each header, with the meaning in which it is read, or None.
+
+    `used` are the edges' columns that the problem has looked up. Without them, any that it might look up counts.
+    """
+    meanings: dict[str, str | None] = {}
     for column in table.data.column_names:
         header, role = label(table, column), table.roles.get(column)
-        meaning = column if column in READ[name] else meaning_of(name, column.removeprefix("input_"))
-        is_read = meaning in READ[name] and (problem is None or problem in READ[name][str(meaning)].by)
-        if role == Role.LABEL or (is_carried(table.data, column) and column not in used):
-            yield header, None
-        elif name == "edges" and {column, header} & {*used}:
-            yield header, "free_flow_time" if has_delays and column == "cost" else meaning or "the limit"
+        meaning = column if column in READ[name] else meaning_of(name, header)
+        is_wanted = meaning is not None and (problem is None or problem in READ[name][meaning].by)
+        is_time = name == "edges" and column == "cost" and problem in ROADS
+        if role == Role.LABEL:
+            meanings[header] = None
+        elif name == "edges" and {column, header} & {*(used or ())}:
+            meanings[header] = "free_flow_time" if is_time else meaning or "the limit"
+        elif role == Role.APPLIED and name == "edges" and not meaning and column != "reverse_of":
+            meanings[header] = f"{back}, for the way back" if (back := way_back_of(header)) else "direction"
         elif (
-            role in (Role.APPLIED, Role.TWO_WAY)
-            or column in ("source_zone", "sink_zone")
+            role == Role.APPLIED
+            or column in _DERIVED
             or (column in table.labels.values() and column not in COLUMNS[name])
         ):
-            yield header, meaning or "applied"
+            meanings[header] = meaning or "applied"
+        elif is_carried(table.data, column) or not (column in COLUMNS[name] or table.is_filled(column)):
+            meanings[header] = None
         elif column in COLUMNS[name]:
-            yield header, column if is_read and not (has_delays and name == "edges" and column == "cost") else None
+            meanings[header] = meaning if is_wanted and not (is_time and used is not None) else None
         else:
-            is_looked_up = (
-                name != "edges" and meaning in ("zone", "centroid", "vehicle_class") and table.is_filled(column)
-            )
-            yield header, meaning if is_read and is_looked_up else None
+            is_looked_up = used is None if name == "edges" else meaning in ("zone", "centroid", "vehicle_class")
+            meanings[header] = meaning if is_wanted and is_looked_up and meaning not in ("lanes", "status") else None
+    return meanings
 
 
 def describe_network(network: Network) -> str:
@@ -151,8 +157,15 @@ def free_distances(model: Model, length: Floats) -> Floats:
     return distance
 
 
+def has_known_ends(demands: Demands) -> bool:
+    """False only in `check`, which goes on after an unknown node. No search may then be run."""
+    return bool((demands.source >= 0).all() and (demands.sink >= 0).all())
+
+
 def mean_trip(model: Model, roads: Roads) -> float | None:
     """The free-flow time of the mean trip that leaves its zone and has a path."""
+    if not has_known_ends(model.demands) or not (roads.free_flow >= 0).all():
+        return None
     time, demands = free_distances(model, roads.free_flow), model.demands
     trips = np.where(np.isfinite(time + demands.amount) & (demands.source != demands.sink), demands.amount, 0.0)
     return float(np.where(trips > 0, time, 0.0) @ trips / trips.sum()) if trips.any() else None

@@ -7,6 +7,7 @@ import numpy as np
 
 from distflow.formats.tables.delays import read_roads
 from distflow.formats.tables.headers import find, label, unit_of
+from distflow.model.arrays import Floats
 from distflow.model.errors import InputError
 from distflow.model.flows.commodities import parse_commodities
 from distflow.model.flows.coordinates import coordinate_tables
@@ -20,6 +21,7 @@ from distflow.solving.assumptions import (
     column_meanings,
     describe_network,
     free_distances,
+    has_known_ends,
     headers_of,
     mean_trip,
     posed,
@@ -44,7 +46,7 @@ def likely_problem(model: Model) -> str | None:
 def examine(model: Model, problem: str | None, toll_factor: float | None, distance_factor: float | None) -> list[str]:
     """The lines that describe the instance."""
     model, tables = posed(model, problem), headers_of(model)
-    meanings = {name: dict(column_meanings(name, table, problem)) for name, table in tables.items()}
+    meanings = {name: column_meanings(name, table, problem) for name, table in tables.items()}
     if "edges" in tables:
         for parse in (lambda: model.network, lambda: coordinate_tables(model), lambda: parse_commodities(model)):
             with apart():
@@ -79,26 +81,28 @@ def _figures(
         yield f"The supplies add up to {_amount(model, 'supplies', 'supply', supply[supply > 0])}."
     if "demands" not in model.tables:
         return
-    demands, name = model.demands, network.nodes.name
+    demands = model.demands
     yield f"The {len(demands):,} demands add up to {_amount(model, 'demands', 'demand', demands.amount)}."
     spec = PROBLEMS[problem] if problem else None
-    if spec is not None and spec.adds_capacity:  # A closed edge may be built.
+    if not has_known_ends(demands):
         return
-    apart_ = np.isinf(free_distances(model, np.zeros(len(network.tail)))) & (demands.amount > 0)
-    first = f", such as {name(demands.source[apart_][0])} -> {name(demands.sink[apart_][0])}" if apart_.any() else ""
-    yield (
-        said
-        := f"{apart_.sum():,} pairs have no path{first}. They have {demands.amount[apart_].sum():,.6g} of the demand."
-        if first
-        else "Every pair has a path."
-    )
-    if spec is not None and spec.has_delays:
-        if first:
-            fault(model.origin_of("demands"), f"{said} On roads each trip needs one")
-        if minutes := mean_trip(model, read_roads(model, toll_factor, distance_factor)):
-            yield f"The mean trip takes {minutes:,.4g} on empty roads, in the unit of the free-flow times."
+    is_stranded = np.isinf(free_distances(model, np.zeros(len(network.tail)))) & (demands.amount > 0)
+    if not is_stranded.any():
+        yield "Every pair has a path."
+    else:
+        first = " -> ".join(str(network.nodes.name(end[is_stranded][0])) for end in (demands.source, demands.sink))
+        said = f"{is_stranded.sum():,} of the pairs have no path, such as {first}"
+        yield f"{said}. Their demand is {demands.amount[is_stranded].sum():,.6g}."
+        if spec is not None and spec.has_delays:
+            fault(model.origin_of("demands"), f"{said}; on roads each trip needs one")
+    if (
+        spec is not None
+        and spec.has_delays
+        and (time := mean_trip(model, read_roads(model, toll_factor, distance_factor)))
+    ):
+        yield f"The mean trip takes {time:,.6g} on empty roads, in the unit of the free-flow times."
 
 
-def _amount(model: Model, name: str, column: str, values: np.ndarray) -> str:
+def _amount(model: Model, name: str, column: str, values: Floats) -> str:
     unit = unit_of(label(model.table(name), column))
     return f"{values[np.isfinite(values)].sum():,.10g}{f' {unit}' if unit else ''}"

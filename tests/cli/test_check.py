@@ -1,5 +1,13 @@
+import csv
+import random
+import shutil
+
+import pytest
+
 import distflow
 from tests.support.folders import ROOT
+
+CASES = list(csv.DictReader((ROOT / "tests/field_cases/expected.csv").read_text(encoding="utf-8").splitlines()))
 
 
 def test_every_fault_is_named_in_one_run(run, save):
@@ -54,3 +62,37 @@ def test_any_shape_of_instance(run):
     for example in ("town", "set_cover", "depots.min", "own_costs", "pipes"):
         assert run("check", ROOT / "examples" / example).status == 0
     assert run("check", "nowhere") == (2, "1 fault.\n", "error: nowhere: no such file or folder\n")
+
+
+SLIPS = ["", "-1", "0", "inf", "NaN", "x", "1e999", "1,5", "99999", "true", "2030-01-01", '"', "é;|"]
+
+
+def slipped(seed, folder):
+    """A field case of CSV files, with a few cells, headers or rows spoiled."""
+    rng = random.Random(seed)
+    row = rng.choice(
+        [row for row in CASES if row["arguments"].startswith(". ") and "--failures" not in row["arguments"]]
+    )
+    shutil.copytree(ROOT / "tests/field_cases" / row["case"], folder)
+    for _ in range(rng.randint(1, 3)):
+        if not (files := sorted(file for file in folder.glob("*.csv") if file.is_file())):
+            break
+        file = rng.choice(files)
+        lines = [line.split(",") for line in file.read_text(encoding="latin-1").splitlines()[:12]]
+        line = rng.choice(lines)
+        line[rng.randrange(len(line))] = rng.choice([rng.choice(SLIPS), rng.choice(rng.choice(lines))])
+        lines = rng.choice([lines] * 8 + [lines[:1], lines + lines[-1:]])
+        file.write_text("".join(",".join(line) + "\n" for line in lines), encoding="utf-8")
+    return row["arguments"].split()[2]
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_it_finds_a_fault_exactly_when_solve_refuses(seed, tmp_path):
+    problem = slipped(seed, net := tmp_path / "net")
+    faults = distflow.check(net, problem).faults
+    try:
+        distflow.solve(net, problem, threads=1, callback=lambda _: True)
+    except distflow.InputError:
+        assert faults
+    else:
+        assert not faults

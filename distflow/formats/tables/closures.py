@@ -80,6 +80,8 @@ def with_uses(edges: Table, *, has_classes: bool) -> Table:
         if has_classes and len(vehicles - {frozenset(), frozenset(["all"])}) > 1:
             continue  # Which class may use which link is not read from here, so the column is refused later.
         if not drives.all():
-            assume(f"{edges.origin}: by the column {column!r}, {(~drives[cell]).sum():,} links are closed to cars.")
+            assume(
+                f"{edges.origin}: by the column {column!r}, cars may not use {(~drives[cell]).sum():,} of the links."
+            )
         edges = closed(edges, ~drives[cell]).marking(Role.APPLIED, column)
     return edges

@@ -105,7 +105,7 @@ def with_whole_capacity(edges: Table, dialect: Dialect | None) -> Table:
     if lanes and set(words_of(edges, lanes)[0]) - {"", "1"}:
         if per_lane:
             edges = _scaled(edges, lanes, f"{header!r} is per lane, and is multiplied by {lanes!r}")
-        elif not is_named:
+        elif not is_named and dialect is None:
             assume(f"{edges.origin}: {header!r} is for all {lanes} together; if it is per lane, name it lane_capacity.")
     if whole and not is_named:
         own = edges.numbers("capacity", np.inf)

@@ -275,7 +275,8 @@ def _with_ways_back(edges: Table, forth: Flags, back: Flags, twin: dict[str, str
         whole = whole.having(**{column: pc.if_else(is_missing, None, whole.column(column))})
     # Under other names the twins are only carried, so that the table means the same if it is read again.
     names = ["input_" * (name in sources) + name for name in whole.data.column_names]
-    whole = replace(whole, data=whole.data.rename_columns(names))
+    labels = {"input_" + source: source for source in sources}
+    whole = replace(whole, data=whole.data.rename_columns(names), labels={**whole.labels, **labels})
     reverse_of = pa.array(np.append(np.zeros(count, np.int64), rows), mask=~added)
     whole = whole.having(undirected=whole.flags("undirected", False), reverse_of=reverse_of)
     return whole.marking(Role.APPLIED, "reverse_of", *("input_" + source for source in sources))

@@ -108,10 +108,15 @@ def find(name: str, table: Table, column: str) -> list[str]:
 def find_one(name: str, table: Table, column: str) -> str | None:
     """As `find`, where several columns must agree."""
     found = find(name, table, column)
-    for other in (one for one in found if not table.data[one].equals(table.data[found[0]])):
+    for other in (one for one in found[1:] if _cells(table, one) != _cells(table, found[0])):
         target = "cost" if column == "free_flow_time" else column
         table.doubt(target, f"both {found[0]!r} and {other!r} could be it; choose with --column {target}=NAME")
     return found[0] if found else None
+
+
+def _cells(table: Table, column: str) -> list[str]:
+    words, word = words_of(table, column)
+    return [words[at] for at in word]
 
 
 def meaning_of(name: str, header: str) -> str | None:
