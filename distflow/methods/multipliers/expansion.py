@@ -91,7 +91,7 @@ class _Run(Resumable):
         while True:
             if self.round:
                 self.penalty_update.observe(self.unpaid, self.excess_cost, self._left(), self._balance())
-                if self.penalty_update.has_stalled or self._is_settled():
+                if self.penalty_update.has_stalled or self._is_settled() or self.plan.rows.has_run_away():
                     return
                 self._rebalance()
             self.round += 1
@@ -197,15 +197,21 @@ class _Run(Resumable):
 
     def _seek_obstacles(self) -> None:
         """While a scenario overloads edges that cannot grow, their prices rise until they prove that it must."""
+        self._try_as_obstacles(self.plan.by_scenario(self.plan.rows.steady_price()))
+        if self.best.bound > self.best.objective:
+            # Under a vast overload, the multipliers chase the flow from path to path, and leave one free each time.
+            self._try_as_obstacles(self.proof)
+        self.proving += bool(self.obstacle.any())
+
+    def _try_as_obstacles(self, price: Floats) -> None:
         plan = self.plan
-        price = plan.by_scenario(plan.rows.steady_price()) * (plan.limited & ~plan.can_grow)
-        suspect = self.is_awake & ((price * (self.load - plan.capacity)).sum(axis=1) > 0)
+        price = price * (plan.limited & ~plan.can_grow)
+        suspect = self.is_awake & ~self.obstacle.any(axis=1) & ((price * (self.load - plan.capacity)).sum(axis=1) > 0)
         if suspect.any():
             found = self._ask(suspect, "obstacle", [(own, plan.capacity) for own in price[suspect]])
             for at, own in zip(np.flatnonzero(suspect), found, strict=True):
                 if own is not None:
                     self.obstacle[at] = own
-        self.proving += bool(self.obstacle.any())
 
     def _is_settled(self) -> bool:
         if not self.proving:
