@@ -35,6 +35,10 @@ MOST_EFFORT, NOISE = 32, 1e-13
 """Steep curves need long runs of momentum. So a round that does not settle doubles the passes of the next, up to this
 many times as many, unless its relative gap is rounding."""
 
+IDLE_ROUNDS = 3
+"""Momentum can upset paths that have only just settled, in round after round. So from this many rounds that fail to
+take a tenth off the gap, each further one halves `SETTLED`."""
+
 NEGLIGIBLE = 0.1
 """A detour is left alone if its excess time is less than this share of the mean."""
 
@@ -94,7 +98,7 @@ class _Run(Resumable):
         """The load of the edges that vary, and the share of the last move, which the shards have yet to be told."""
         self.last: _Figures | None = None
         self.best = _Figures(math.nan, math.nan, math.nan)
-        self.number, self.effort, self.stall_test = 0, 1, StallTest(0.9, PATIENCE)
+        self.number, self.idle, self.effort, self.stall_test = 0, 0, 1, StallTest(0.9, PATIENCE)
         if job.earlier is not None:
             self._warm_up()
 
@@ -113,6 +117,7 @@ class _Run(Resumable):
             admit, retain = min(ADMIT * gap, MOST_ADMIT), min(RETAIN * gap, MOST_RETAIN)
             self.last = self._price(Terms(admit / self.effort, retain * self.effort, False))
             self.number += 1
+            self.idle = 0 if self.last.gap < 0.9 * self.best.gap else self.idle + 1
             if self.last.gap <= self.best.gap:
                 self.best = self.last
                 self.pool.call("keep")
@@ -154,12 +159,13 @@ class _Run(Resumable):
         Shards move as if alone, with each edge's slope times the number of them that lately moved on it.
         """
         shards, left = len(self.pool), excess
+        settled = SETTLED * excess * 0.5 ** max(self.idle - IDLE_ROUNDS, 0)
         detours = max(self._sum(RoadShard.choose), 1)
         crowd, together, apart = np.full(len(self.load), float(shards)), 0.0, 0.0
         passes, most = 2 if shards == 1 else 1, PASSES * self.effort
         for exchange, done in enumerate(range(0, most, passes)):
             # Momentum overshoots, so the last passes have none.
-            is_ending, run = left <= SETTLED * excess or done + passes >= most, max(exchange - 1, 0)
+            is_ending, run = left <= settled or done + passes >= most, max(exchange - 1, 0)
             stride = Stride(passes, NEGLIGIBLE * left / (detours * self.effort), 0.0 if is_ending else run / (run + 3))
             sums = self._sum(RoadShard.shift, self.load, crowd, self.share, stride)
             (change, size, square), (cost, met) = sums[:-2].reshape(3, -1), sums[-2:]
@@ -171,7 +177,7 @@ class _Run(Resumable):
             left = met if done % FULL_EVERY == 0 else left
             if is_ending:
                 break
-        return bool(left <= SETTLED * excess)
+        return bool(left <= settled)
 
     def _sum(self, method: Callable[..., Any], *args: Any) -> Any:
         add: Callable[[Any, Any], Any] = np.add
