@@ -100,13 +100,15 @@ def budgets(folder: Path) -> Table:
     def cells(own: Summary) -> list[str]:
         return [str(own["budgets_tried"]), rounds_of(own), f"{own['cpu']:.2f}"]
 
-    cases = [([name], (folder / name, "min-cost", 1e-3, {"method": "gk-budget"})) for name in BUDGETS]
+    cases = [([name], (folder / name, "min-cost", 1e-3, {"method": "gk-budget", "overload": 1e-3})) for name in BUDGETS]
     return ["Instance", "Budgets tried", "Rounds", "Seconds"], rows_of(cases, cells)
 
 
 def uncapped_blocks(folder: Path) -> list[str]:
     runs = (("min-cost", "gk-budget"), ("concurrent", "potential"))
-    found = (timed(folder / "planar100", problem, 1e-2, {"method": method}) for problem, method in runs)
+    found = (
+        timed(folder / "planar100", problem, 1e-2, {"method": method, "overload": 1e-2}) for problem, method in runs
+    )
     what = "planar100, ms for a round of `gk-budget` and of `potential`"
     return ["Capped blocks", what, *(f"{1000 * each['cpu'] / each['rounds']:.0f}" for each in found)]
 

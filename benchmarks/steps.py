@@ -72,6 +72,7 @@ def ring(problem: str) -> distflow.Instance:
 
 def timed_solve(instance: distflow.Instance, series: Series, gap: float) -> distflow.Result:
     end, options = time.process_time() + SECONDS, {"method": series.method, "theory": series.theory, "threads": 1}
+    options["overload"] = gap  # The papers' ε covers the capacities too.
     return distflow.solve(instance, series.problem, gap=gap, callback=lambda _: time.process_time() > end, **options)
 
 
