@@ -1,6 +1,7 @@
 """Solves seeded small hostile instances with `auto`, and judges each by another solver or in exact arithmetic."""
 
 import argparse
+import logging
 import sys
 import warnings
 from collections import Counter
@@ -57,6 +58,7 @@ TABLES = {
 
 def tally(table: str, problem: str, seeds: range) -> Counter[str]:
     warnings.simplefilter("error")
+    logging.disable(logging.WARNING)  # Each solve says what it assumed.
     counts: Counter[str] = Counter()
     for seed in seeds:
         try:

@@ -43,6 +43,18 @@ def test_the_other_solver_notices_a_result_of_another_instance(problem, monkeypa
     assert judge_case(case)[1] == "wrong"
 
 
+def test_roads_settle_where_momentum_upsets_every_round():
+    case = hostile_case("equilibrium", 781)
+    assert (case.features, judge_case(case)[1]) == (("undirected", "curves", "vehicle-classes", "shards"), "agrees")
+
+
+def test_expansion_proves_that_a_flood_cannot_pass_nodes_that_cannot_grow():
+    """The multipliers alone always leave one way free, and grow until they overflow."""
+    case = hostile_case("expansion", 251)
+    result, verdict = judge_case(case)
+    assert (case.features, result.status, verdict) == (("node-capacities", "warm-start"), "infeasible", "agrees")
+
+
 @pytest.mark.parametrize(
     "seed", [2379, 2629, 2699, 9509], ids=["runaway-prices", "again", "cost-below-the-bound", "vast-added-capacity"]
 )

@@ -99,7 +99,8 @@ def _network(rng, problem):
         tables["demands"] = demands = {name: cells[:8] for name, cells in demands.items() if name != "value"}
         del edges["undirected"]
         spread = max(_spread(np.append(edges["capacity"], demands["demand"])), _spread(edges["cost"]))
-        if len(edges["tail"]) * len(demands["source"]) <= MOST_VARIABLES and spread <= MOST_SPREAD:
+        is_small = len(edges["tail"]) * len(demands["source"]) <= MOST_VARIABLES
+        if is_small and spread <= MOST_SPREAD and edges["cost"].any():  # Roads that all take no time are refused.
             break
         kind = kind if attempt < 100 else rng.integers(10)
     if problem == "expansion":

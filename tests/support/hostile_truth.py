@@ -24,9 +24,11 @@ class Program:
     """A sum of variables is a dict of their factors. The key None holds its constant."""
 
     def __init__(self):
-        self.bounds, self.at_most_zero, self.zero, self.cones = [], [], [], []
+        self.bounds, self.sizes, self.at_most_zero, self.zero, self.cones = [], [], [], [], []
 
-    def variable(self, lower=0.0, upper=math.inf):
+    def variable(self, lower=0.0, upper=math.inf, size=1.0):
+        """`size` is its order of magnitude, which Clarabel needs to be told."""
+        self.sizes.append(size)
         self.bounds.append((lower, upper))
         return len(self.bounds) - 1
 
@@ -53,7 +55,7 @@ class Program:
             within += [{at: -1, None: lower}] * math.isfinite(lower) + [{at: 1, None: -upper}] * math.isfinite(upper)
         curved = [times(-1, each) for _, sums in self.cones for each in sums]
         rows, constants = self._dense([*self.zero, *within, *curved])
-        unit = 1 / np.maximum(np.abs(cost), 1.0)
+        unit = 1 / np.maximum(np.abs(cost), 1 / np.array(self.sizes))
         rows, cost = rows * unit, cost * unit
         plain = slice(len(self.zero) + len(within))
         size = np.maximum(np.abs(rows[plain]).max(axis=1), np.abs(constants[plain]) + 1e-300)
@@ -151,21 +153,22 @@ def has_path(tables, closed=False):
 class Routing:
     """Adds to a program the flows of all demands and supplies, in units of a usual capacity."""
 
-    def __init__(self, program, tables, may_reject=False, closed=False, paths=None, unit=None):
+    def __init__(self, program, tables, may_reject=False, closed=False, paths=None):
         self.program, self.tables, self.edges = program, tables, tables["edges"]
-        self.unit = unit or _usual(self.edges["capacity"])
+        self.unit = _usual(self.edges["capacity"])
         self.load, self.passing, self.own_load = (defaultdict(empty_sum) for _ in range(3))
         """Sums, by edge, by node, and by commodity and edge."""
         self.routed = []
         for row, pair in enumerate(rows_of(tables.get("demands"))):
             amount, name = pair["demand"] / self.unit, pair.get("commodity", pair.get("vehicle_class", row))
-            self.routed.append(routed := program.variable(0.0 if may_reject else amount, amount))
+            size = 1.0 if may_reject or not amount else amount
+            self.routed.append(routed := program.variable(0.0 if may_reject else amount, amount, size))
             if paths is not None:
                 self._on_paths(pair, routed, [edges for own, edges in paths if own == row])
-            else:
+            elif amount or len(tables["demands"]["demand"]) == 1:  # A lone commodity may have flow round cycles.
                 shut = closed | closed_to(name, tables)
                 offers, needs = {pair["source"]: math.inf}, {pair["sink"]: {routed: 1.0}}
-                self._on_arcs(name, offers, needs if pair["source"] != pair["sink"] else {}, shut)
+                self._on_arcs(name, offers, needs if pair["source"] != pair["sink"] else {}, shut, size)
         net = defaultdict(empty_sum)
         for row in rows_of(tables.get("supplies")):
             net[row["commodity"]][row["node"]] += row["supply"] / self.unit
@@ -173,15 +176,15 @@ class Routing:
             offers = {node: amount * (1 + 1e-13) for node, amount in own.items() if amount > 0}
             self._on_arcs(name, offers, {node: {None: -amount} for node, amount in own.items() if amount < 0}, closed)
 
-    def _on_arcs(self, name, offers, needs, closed):
+    def _on_arcs(self, name, offers, needs, closed, size=1.0):
         balance, gain = defaultdict(empty_sum), column(self.edges, "gain", 1.0)
         for edge, tail, head in arcs_of(self.edges, closed):
-            flow = self.program.variable()
+            flow = self.program.variable(size=size)
             self.load[edge][flow] = self.own_load[name, edge][flow] = self.passing[tail][flow] = 1.0
             balance[tail][flow] -= 1.0
             balance[head][flow] += gain[edge]
         for node, most in offers.items():
-            start = self.program.variable(0.0, most)
+            start = self.program.variable(0.0, most, size)
             balance[node][start] = 1.0
             self.passing[node][start] = -1.0
         for node, need in needs.items():
@@ -279,7 +282,7 @@ def least_expansion(scenarios, room=1.0):
 def least_time(tables, problem, factors, size):
     """`size` is about the optimum. It only scales the program."""
     program, edges, total = Program(), tables["edges"], empty_sum()
-    routing, load = Routing(program, tables, unit=_usual(tables["demands"]["demand"])), defaultdict(empty_sum)
+    routing, load = Routing(program, tables), defaultdict(empty_sum)
     program.at_most_zero += [routing.passing[node] for node in node_room(tables)]
     classes = {row["vehicle_class"]: row for row in rows_of(tables.get("vehicle_classes"))}
     own_cost = {(row["vehicle_class"], row["edge"]): row["fixed_cost"] for row in rows_of(tables.get("vehicle_edges"))}
