@@ -211,14 +211,15 @@ def test_what_cannot_be_solved_is_refused():
     tables = linear(BRAESS, 6)
     back = {"demands": {"source": ["s", "t"], "sink": ["t", "a"], "demand": [1, 1]}}
     steep = {"edges": tables["edges"] | {"power": [900] * 5, "capacity": [0.01] * 5}}
+    plain = {"edges": {name: tables["edges"][name] for name in ("tail", "head", "capacity", "cost")}}
     for changed, problem, options, cause in [
         (back, "equilibrium", {}, "demands, row 1: no path joins t -> a"),
         ({}, "equilibrium", {"method": "multipliers"}, "Methods that do: gradient-projection"),
-        ({}, "min-cost", {"method": "gradient-projection"}, "does not solve min-cost"),
-        ({}, "min-cost", {"toll_factor": 1}, "--toll-factor is for equilibrium"),
+        (plain, "min-cost", {"method": "gradient-projection"}, "does not solve min-cost"),
+        (plain, "min-cost", {"toll_factor": 1}, "--toll-factor is for equilibrium"),
         ({}, "equilibrium", {"distance_factor": 1}, "column 'length': a distance factor needs this column"),
         ({"nodes": {"node": ["a"], "capacity": [3]}}, "equilibrium", {}, "nodes, row 0, column 'capacity'"),
-        ({"vehicle_classes": {"class": ["car"]}}, "min-cost", {}, "only equilibrium and system-optimum"),
+        (plain | {"vehicle_classes": {"class": ["car"]}}, "min-cost", {}, "only equilibrium and system-optimum"),
         (steep, "equilibrium", {}, "the edge's time overflows"),
     ]:
         with pytest.raises(distflow.InputError, match=cause):
