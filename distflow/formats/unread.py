@@ -55,6 +55,7 @@ _DESCRIPTIONS = LABEL_WORDS | {
         "share",
     ]
 }
+_SETTINGS = r"datasetname|longlength|(length|speed)unit|speed|crs|numberofiterations|demandperiod\w+|modetype"
 _SAMPLED_ROWS = 1000
 
 
@@ -77,10 +78,13 @@ def read_settings(folder: Path, names: list[str], hints: Hints) -> ToolSettings:
                     settings.add(yaml.load(text, yaml.BaseLoader), str(file))  # Plain text, lists and mappings.
                 except (yaml.YAMLError, RecursionError) as error:
                     fault(str(file), f"not readable YAML: {' '.join(str(error).split())}. {remedy}")
-            elif text.startswith("["):
-                fault(str(file), f"settings in sections are not read, and may set units, periods and classes. {remedy}")
             elif text:
-                settings.add(text_cells("", text, file, hints)[0].data.to_pylist(), str(file))
+                table = text_cells("", text, file, hints)[0]
+                if text.startswith("[") or not any(re.fullmatch(_SETTINGS, key(one)) for one in table.headers()):
+                    fault(
+                        str(file), f"expected a row of settings' names, such as long_length, and their values. {remedy}"
+                    )
+                settings.add(table.data.to_pylist(), str(file))
     return settings
 
 

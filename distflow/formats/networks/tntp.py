@@ -77,8 +77,6 @@ def parse_network(text: str, file: Path, hints: Hints) -> dict[str, Table]:
     edges = _with_generalized_cost(_with_all_lanes(edges, hints), document, hints)
     chosen = {"cost": "free_flow_time"} if "free_flow_time" in edges else {}
     tables = {"edges": standardize("edges", edges, replace(hints, column={**chosen, **hints.column}))}
-    if len(edges) > 1 and (tables["edges"].numbers("capacity", np.inf) == 1).all():
-        assume(f"{file}: every capacity is 1. If the real ones are folded into 'b', only an equilibrium has a meaning.")
     if first_through > 1:
         nodes = np.union1d(edges.data["tail"], edges.data["head"])
         tables["nodes"] = Table(pa.table({"node": nodes, "through": nodes >= first_through}), str(file))
@@ -154,9 +152,6 @@ def _with_generalized_cost(links: Table, document: _Document, hints: Hints) -> T
     terms = [factor * links.numbers(name, 0.0) for name, factor in factors.items() if factor and name in links]
     if not terms or "generalized_cost" in links:
         return links
-    if "cost" not in asked("edges", hints):
-        cause = "only equilibrium and system-optimum apply <TOLL FACTOR> and <DISTANCE FACTOR>"
-        assume(f"{links.origin}: {cause}; for min-cost, give --column cost=generalized_cost.")
     if key(asked("edges", hints).get("cost", "")) != "generalizedcost":
         for name, factor in factors.items():
             links = links.noting(name, FACTOR, factor) if factor and name in links else links

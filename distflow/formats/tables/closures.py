@@ -64,9 +64,9 @@ def with_uses(edges: Table, *, has_classes: bool) -> Table:
             len(own) > 1 or (re.fullmatch(known, text) and text[1:]) for own, text in zip(uses, cells, strict=True)
         ):
             # AequilibraE names each mode by a letter, as in `cwb`.
-            uses, known = [set(text) for text in cells], "."
+            uses, known = [set(text) for text in cells], "[a-z]"
         drives = np.array([not own or any(re.fullmatch(_CARS, use) for use in own) for own in uses])
-        if not drives.any() or (known == "." and max(map(len, uses)) > 8):
+        if not drives.any():
             # The network is not one for cars. If one use is allowed on all of it, the demands are of that use.
             is_label = "allow" not in column.lower() or set.intersection(*filter(None, uses))
             return edges.marking(Role.LABEL, column) if is_label else edges

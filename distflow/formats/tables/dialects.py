@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from distflow.formats.hints import Hints
 from distflow.formats.tables.headers import candidates, carried, find_one, key, label, words_of
 from distflow.formats.tables.meanings import PER_LANE
+from distflow.formats.text.cells import carried_numbers
 from distflow.model.notices import assume
 from distflow.model.table import Role, Table
 
@@ -109,14 +110,14 @@ def with_whole_capacity(edges: Table, dialect: Dialect | None) -> Table:
             assume(f"{edges.origin}: {header!r} is for all {lanes} together; if it is per lane, name it lane_capacity.")
     if whole and not is_named:
         own = edges.numbers("capacity", np.inf)
-        stated = np.where(edges.is_empty(whole) | (own == 0), own, edges.numbers(whole, 0.0))
+        stated = np.where(edges.is_empty(whole) | (own == 0), own, carried_numbers(edges, whole, 0.0))
         assume(f"{edges.origin}: the capacity is {whole!r}, wherever that is filled.")
         edges = edges.having(capacity=stated).marking(Role.APPLIED, whole)
     return _scaled(edges, peak, f"the capacity is multiplied by {peak!r}") if peak else edges
 
 
 def _scaled(edges: Table, column: str, said: str) -> Table:
-    factor, capacity = edges.numbers(column, 1.0), edges.numbers("capacity", np.inf)
+    factor, capacity = carried_numbers(edges, column, 1.0), edges.numbers("capacity", np.inf)
     edges.refuse((factor < 0) | np.isinf(factor), column, "{} is not a finite number of at least 0")
     edges.refuse(capacity < 0, "capacity", "{} is negative")
     if (factor == 1).all():

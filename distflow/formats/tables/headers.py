@@ -147,7 +147,10 @@ def words_of(table: Table, column: str) -> tuple[list[str], Ints]:
     except pa.ArrowException:
         cells = pa.chunked_array([pa.repeat("?", len(table))])
     distinct = pc.unique(cells)
-    words = [re.sub(r"[\s_]|(?<=\w)-|\.0+$|^\+|^nan$", "", cell.casefold()) for cell in distinct.to_pylist()]
+    words = [
+        re.sub(r"[\s_]|(?<=\w)-(?=.)|\.0+$|^\+|^nan$", "", cell.casefold().replace("−", "-"))
+        for cell in distinct.to_pylist()
+    ]
     return words, np.asarray(pc.index_in(cells, distinct).to_numpy(), np.int64)
 
 

@@ -100,6 +100,7 @@ MEANINGS: dict[str, dict[str, Read | Refused]] = {
         "toll": _kept("number", "tolls vdftoll vdftoll1", ROADS),
         "expansion_cost": _kept("number", "upgradecost", GROWTH),
         "fixed charge": _FIXED_CHARGE,
+        "second cost": Refused("=generalizedcost", "if it is the cost, give --column cost=NAME", COSTS - ROADS),
         "commodity": Refused(
             f"=commodity|{_PRODUCT.replace(' ', '|')}",
             "an edge is open to all; a commodity's own terms belong in commodity_edges", cells=_VARIED,

@@ -53,7 +53,7 @@ def matrix_pairs(table: Table, hints: Hints, *, point_is_usual: bool = True) -> 
         assume(f"{table.origin}: the corner says {title!r}, so the rows are destinations and the columns origins.")
         pairs = pairs.having(source=pairs.data["sink"], sink=pairs.data["source"])
     elif _DESTINATIONS.match(title):
-        assume(f"{table.origin}: the rows are taken as origins, though the corner says {title!r}.")
+        table.doubt(None, f"the corner says {title!r}; write there what the rows are: origin or destination")
     return noting_zones(replace(pairs, labels=labels, across=tuple(across.to_pylist())), pc.unique(ids).to_pylist())
 
 

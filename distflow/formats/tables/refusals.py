@@ -170,13 +170,17 @@ def _check_stand_ins(edges: Table, unread: list[str], problem: str, has_own_cost
             remedy = f"give --column {column}={shlex.quote(names[0]) if len(names) == 1 else 'NAME'}"
             cause = f"no edge has one. If {' or '.join(map(repr, names[:10]))} is it, {remedy}"
             edges.doubt(column, f"{cause}; to solve with no {column}, give --ignore {column}")
-    if (
-        problem in COSTS - ROADS
-        and "cost" in edges
-        and edges.is_filled("cost")
-        and edges.roles.get("cost") != Role.SETTLED
-    ):
+    has_costs = "cost" in edges and edges.is_filled("cost") and edges.roles.get("cost") != Role.SETTLED
+    if has_costs and problem in COSTS - ROADS:
         refuse_blanks(edges, "cost", edges.is_empty("cost"))
+    if (
+        "b" in unread
+        and "capacity" not in edges.roles
+        and len(edges) > 1
+        and (edges.numbers("capacity", 0.0) == 1).all()
+    ):
+        cause = "every capacity is 1, as where the real ones are folded into 'b' and only an equilibrium has a meaning"
+        edges.doubt("capacity", f"{cause}. If 1 is meant, give --column capacity={label(edges, 'capacity')}")
 
 
 def refuse_blanks(edges: Table, column: str, is_blank: Flags) -> None:

@@ -92,7 +92,7 @@ def _leaves(content: Any, parent: str, name: str) -> Iterator[tuple[str, str, An
     elif isinstance(content, list):
         for value in content:
             yield from _leaves(value, parent, name)
-    elif content is not None:
+    elif content not in (None, ""):
         yield parent, name, content
 
 

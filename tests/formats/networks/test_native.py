@@ -7,6 +7,7 @@ from collections import Counter
 
 import pytest
 
+import distflow
 from distflow import InputError
 from tests.support import samples
 from tests.support.samples import NAMES, demand_rows, edge_rows, network, parsed, rows
@@ -130,7 +131,9 @@ def test_tntp_says_what_its_numbers_may_mean(save, caplog):
     links = ["1 2 1 10 2 0 0 0 40 3", "2 1 1 20 2 0 0 0 40 2"]
     file = save("n.tntp", tntp(header, *links, tags="<DISTANCE FACTOR> 0.5\n"))
     assert edge_rows(parsed(file)) == [(1, 2, 1, 2), (2, 1, 1, 2)]
-    assert all(words in caplog.text for words in ("every capacity is 1", "capacity_times_lanes", "generalized_cost"))
+    assert "capacity_times_lanes" in caplog.text
+    faults = "".join(distflow.check(file, "min-cost").faults)
+    assert "--column cost=generalized_cost" in faults and "every capacity is 1" in faults
     column = {"capacity": "capacity_times_lanes", "cost": "generalized_cost"}
     assert edge_rows(parsed(file, column=column)) == [(1, 2, 3, 7), (2, 1, 2, 12)]
     with pytest.raises(InputError, match="no column 'toll'"):

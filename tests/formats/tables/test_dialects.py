@@ -44,6 +44,7 @@ ROADS = {
         "settings.csv": "demand_period_starting_hours,demand_period_ending_hours,first_through_node_id\n6,10,-1\n",
         "link_performance.csv": "link_id,from_node_id,to_node_id,volume\n1,1,2,7\n",
     },
+    "decimal commas": {"link.csv": f"{PLAIN},vdf_plf\n".replace(",", ";") + "1;1;2;0;7,5;45;2,5;1600;0,5\n"},
     "units in the headers": {"link.csv": f"{ENDS},directed,length_km,Free speed (m/s),capacity\n1,1,2,0,6,10,2000\n"},
 }
 
@@ -117,6 +118,7 @@ def test_the_value_of_time_prices_a_toll(folder):
             {"settings.yml": "demand_files:\n  - file_name: demand.csv\n    scale_factor: 1.2\n"},
             "--ignore settings.yml",
         ),
+        ({"config.csv": "key,value\nlong_length,meter\n"}, "--ignore config.csv"),
         ({"settings.yml": "a: &x [1]\nb: *x\n"}, "not readable YAML"),
         ({"settings.csv": "[assignment],,mode\n,,ue\n"}, "--ignore settings.csv"),
         ({"link.csv": f"{PLAIN}\n1,1,2,0,5000,30,2,1000\n"}, "167 hours.*--length-unit"),
