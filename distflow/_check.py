@@ -1,14 +1,12 @@
 """Says how an input is read and what is wrong with it, without solving it."""
 
-import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
 from distflow._instance import Instance, read
-from distflow.model.notices import accounting, apart, collecting
+from distflow.model.notices import accounting, apart, collecting, silenced
 from distflow.solving.checkup import examine, likely_problem
 
 
@@ -52,7 +50,7 @@ def checked(
 ) -> Checkup:
     faults: dict[str, str] = {}
     lines: list[str] = []
-    with _silently(), collecting(faults), apart():
+    with silenced(), collecting(faults), apart():
         instance = opened()
         with accounting(instance._account) as account:
             lines = examine(instance._model, problem or likely_problem(instance._model), toll_factor, distance_factor)
@@ -63,14 +61,3 @@ def checked(
             lines += ["", f"{title}:", *(f"  {entry}" for entry in entries)] if entries else []
     verdict = f"{len(faults)} {'fault' if len(faults) == 1 else 'faults'}." if faults else "No faults."
     return Checkup("\n".join([*lines, *[""] * bool(lines), verdict, ""]), tuple(faults.values()))
-
-
-@contextmanager
-def _silently() -> Iterator[None]:
-    """The checkup lists the notices itself."""
-    logger = logging.getLogger("distflow")
-    logger.addFilter(mute := lambda _: False)
-    try:
-        yield
-    finally:
-        logger.removeFilter(mute)

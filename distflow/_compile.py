@@ -13,6 +13,7 @@ from distflow._generate import generate
 from distflow._instance import Instance
 from distflow._solve import solve
 from distflow._traffic import skim
+from distflow.model.notices import silenced
 from distflow.model.problems import PROBLEMS
 from distflow.solving.assumptions import describe_network
 from distflow.solving.methods import SOLVERS, Solver
@@ -32,11 +33,13 @@ def rehearse() -> Iterator[str]:
     yield "the searches"
     describe_network(Instance(**generate("time-expanded", 600))._model.network)
     roads = Instance(**generate("grid", 16, 4))
-    skim(roads, solve(roads, "equilibrium", threads=1))
+    with silenced():
+        skim(roads, solve(roads, "equilibrium", threads=1))
     for solver in SOLVERS:
         for problem in solver.problems:
             yield f"{solver.method} for {problem} ({solver.shape})"
-            _rehearse(solver, problem)
+            with silenced():
+                _rehearse(solver, problem)
 
 
 def _rehearse(solver: Solver, problem: str) -> None:
@@ -60,7 +63,9 @@ def _sample(solver: Solver, problem: str) -> dict[str, Any]:
     nodes = 300 if solver.shape == "lossy" else 16  # ipm cuts no small network into regions.
     tables = generate("grid", nodes, 1 if is_single else 60, load=3 if PROBLEMS[problem].may_reject else 1)
     edges, random = tables["edges"], np.random.default_rng(0)
-    more = {"time": random.random(len(edges)), "expansion_cost": np.ones(len(edges))}
+    more = {"expansion_cost": np.ones(len(edges))}
+    if "limit" in solver.options:
+        more["time"] = random.random(len(edges))
     if solver.shape == "lossy" and problem != "min-cost":
         more["gain"] = random.uniform(0.8, 1, len(edges))
     tables["edges"] = pa.table(dict(zip(edges.column_names, edges.columns, strict=True)) | more)

@@ -15,9 +15,10 @@ from distflow.model.flows.coordinates import coordinate_tables
 from distflow.model.notices import accounting, notify
 from distflow.model.settings import Settings, default_gap
 from distflow.model.shapes import implied_problem
-from distflow.solving.assumptions import posed, state_assumptions
+from distflow.solving.assumptions import state_assumptions
 from distflow.solving.memory import check_memory
 from distflow.solving.methods import choose
+from distflow.solving.posing import posed
 from distflow.solving.solve import Outputs, run_solve
 from distflow.storage.checkpoints import saved_method
 from distflow.storage.results import NotWritten, check_columns

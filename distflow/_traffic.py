@@ -11,6 +11,7 @@ from distflow._instance import Instance, as_instance
 from distflow._result import Result, as_result
 from distflow.formats.exports import export_table, zones_of
 from distflow.model.errors import InputError
+from distflow.solving.posing import posed
 from distflow.studies.select_link import selected_loads, selected_pairs
 
 
@@ -25,7 +26,6 @@ def skim(
 
     `out` names a .csv, .parquet or .omx file to write as well.
     """
-    from distflow.solving.assumptions import posed
     from distflow.studies.skims import skim_table  # It imports the searches' kernels.
 
     table = skim_table(posed(as_instance(instance)._model, "equilibrium"), as_result(result)._record)

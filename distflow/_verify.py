@@ -14,8 +14,8 @@ from distflow.model.errors import InputError
 from distflow.model.problems import PROBLEMS
 from distflow.model.settings import Settings
 from distflow.model.stopping import NO_FLOW
-from distflow.solving.assumptions import posed
 from distflow.solving.auditing import pair_checks
+from distflow.solving.posing import posed
 from distflow.verification.carried import carried_checks
 from distflow.verification.checks import Failure
 from distflow.verification.scenarios.study import failure_checks, has_scenarios

@@ -60,7 +60,7 @@ def _write_lp(instance: "Instance", file: str, problem: str | None) -> str:
     from distflow.model.programs.formulation import formulate
     from distflow.model.shapes import implied_problem
     from distflow.model.soundness import check_sound
-    from distflow.solving.assumptions import posed
+    from distflow.solving.posing import posed
     from distflow.storage.files import write_file
 
     problem = problem or implied_problem(instance._model)
@@ -76,7 +76,7 @@ def _write_tables(instance: "Instance", folder: str, problem: str | None) -> str
     from distflow.formats.tables.delays import read_roads
     from distflow.formats.tables.interpret import needs_roles
     from distflow.model.soundness import check_sound
-    from distflow.solving.assumptions import posed
+    from distflow.solving.posing import posed
     from distflow.storage.results import check_columns
     from distflow.storage.stored import write_instance
 

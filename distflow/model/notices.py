@@ -49,6 +49,16 @@ def accounting(earlier: Account | None = None) -> AbstractContextManager[Account
     return _setting(_account, deepcopy(earlier) or Account())
 
 
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Nothing is logged inside the block."""
+    _logger.addFilter(mute := lambda _: False)
+    try:
+        yield
+    finally:
+        _logger.removeFilter(mute)
+
+
 def account() -> Account:
     return _account.get() or Account()
 

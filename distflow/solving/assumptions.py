@@ -1,53 +1,27 @@
-"""What the input is taken to mean for a problem: what is refused, what is assumed, and what plays no part."""
+"""What the input is taken to mean for a problem: what is assumed, and what plays no part."""
 
 from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from distflow.formats.tables.delays import read_roads
-from distflow.formats.tables.directions import as_roads, way_back_of
+from distflow.formats.tables.directions import way_back_of
 from distflow.formats.tables.expansion_costs import expansion_column, expansion_remark
 from distflow.formats.tables.headers import find, key, label, meaning_of
-from distflow.formats.tables.interpret import EDGE_OWNERS
 from distflow.formats.tables.meanings import COLUMNS, READ, ROADS
-from distflow.formats.tables.references import on_both_ways
-from distflow.formats.tables.refusals import check_table
 from distflow.jit.compiler import lean
 from distflow.model.arrays import Flags, Floats, Ints
 from distflow.model.flows.network import Demands, Network, is_carried
 from distflow.model.flows.roads import Roads
 from distflow.model.model import Model
-from distflow.model.notices import apart, assume, notify, pass_over
-from distflow.model.problems import PROBLEMS
+from distflow.model.notices import assume, notify, pass_over
 from distflow.model.settings import Settings
 from distflow.model.table import Role, Table
-from distflow.storage.partitioned import PartitionedModel
+from distflow.solving.posing import headers_of
 
 _DERIVED = ("reverse_of", "source_zone", "sink_zone")
 TRIP_MINUTES = (0.1, 24 * 60)
 """A mean trip outside this range shows that lengths and speeds are in other units than they were taken to be."""
-
-
-def headers_of(model: Model) -> dict[str, Table]:
-    """The tables, without reading demands that are in parts."""
-    is_apart = isinstance(model, PartitionedModel)
-    return {name: model.header if is_apart and name == "demands" else model.tables[name] for name in model.tables}  # type: ignore[attr-defined]
-
-
-def posed(model: Model, problem: str | None, also_read: Collection[str] = ()) -> Model:
-    """The model as this problem reads it, or a refusal of what would change its answer and is not honoured."""
-    own_terms = model.tables.get("commodity_edges")
-    for name, table in headers_of(model).items():
-        with apart():
-            check_table(name, table, problem, also_read, has_own_costs=own_terms is not None and "cost" in own_terms)
-    if problem is None or not PROBLEMS[problem].has_delays or "edges" not in model.tables:
-        return model
-    if (edges := as_roads(model.table("edges"))) is model.table("edges"):
-        return model
-    tables = headers_of(model) | {"edges": edges}
-    tables |= {name: on_both_ways(tables[name], edges, owner) for name, owner in EDGE_OWNERS.items() if name in tables}
-    roads = Model(tables, model.origin, model.problem)
-    return PartitionedModel(roads, model.parts) if isinstance(model, PartitionedModel) else roads
 
 
 def state_assumptions(model: Model, settings: Settings) -> dict[str, dict[str, str | None]]:
@@ -60,6 +34,7 @@ def state_assumptions(model: Model, settings: Settings) -> dict[str, dict[str, s
             assume(
                 f"{edges.origin}: a two-way edge's directions share its capacity; reverse_capacity gives each its own."
             )
+        _mention_idle_nodes(model)
         if not np.isfinite(model.network.capacity).any():
             assume(f"{edges.origin}: no edge has a capacity, so none is limited.")
     if spec.has_delays:
@@ -69,8 +44,8 @@ def state_assumptions(model: Model, settings: Settings) -> dict[str, dict[str, s
         for remark in roads.remarks:
             assume(remark)
     elif spec.adds_capacity:
-        assume(expansion_remark(model))
         used.append(expansion_column(model.table("edges")))
+        (assume if is_carried(model.table("edges").data, used[-1]) else notify)(expansion_remark(model))
     elif spec.uses_costs:
         for remark in _costs(model, settings.problem):
             assume(remark)
@@ -129,6 +104,14 @@ def describe_network(network: Network) -> str:
     if len(network.limited_nodes):
         facts.append(f"{_count(len(network.limited_nodes), 'node')} with a capacity")
     return f"The network has {what} in {_count(pieces, 'piece')}: {', '.join(facts)}."
+
+
+def _mention_idle_nodes(model: Model) -> None:
+    network, is_idle = model.network, ~model.network.through
+    is_idle[network.tail] = is_idle[network.head] = False
+    if is_idle.any():
+        node = network.nodes.name(int(is_idle.argmax()))
+        assume(f"{model.origin_of('nodes')}: node {node!r} has through = false, but is on no edge.")
 
 
 def _costs(model: Model, problem: str) -> Iterator[str]:

@@ -22,11 +22,10 @@ from distflow.solving.assumptions import (
     describe_network,
     free_distances,
     has_known_ends,
-    headers_of,
     mean_trip,
-    posed,
     state_assumptions,
 )
+from distflow.solving.posing import headers_of, posed
 
 
 def likely_problem(model: Model) -> str | None:

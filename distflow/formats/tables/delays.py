@@ -29,7 +29,8 @@ def read_roads(model: Model, toll_factor: float | None = None, distance_factor: 
     edges = columns.edges
     free_flow = _free_flow(columns, network.cost)
     b, power, own_cost = (columns.read(name, default) for name, default in DEFAULTS.items())
-    columns.remarks.append(_formula(columns))
+    if any(label(edges, columns.find(name) or "") != name or is_carried(edges.data, name) for name in ("b", "power")):
+        columns.remarks.append(_formula(columns))
 
     given = {"toll_factor": toll_factor, "distance_factor": distance_factor}
     factors = {name: columns.stated_factor(name) if value is None else value for name, value in given.items()}
@@ -133,7 +134,8 @@ def _free_flow(columns: _Columns, cost: Floats) -> Floats:
         if not time[columns.is_open].any() and not columns.read("fixed_cost", 0.0).any() and not is_vouched:
             edges.doubt(header, "every free-flow time is 0; name the column of times with --column cost=NAME")
     blanks = f" It is empty, and so 0, on {lacking.sum():,} of the edges." if lacking.any() else ""
-    columns.remarks.append(f"The free-flow time is {source}.{blanks}")
+    if blanks or label(edges, header) != "cost":
+        columns.remarks.append(f"The free-flow time is {source}.{blanks}")
     return time
 
 

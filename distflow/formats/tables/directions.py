@@ -115,7 +115,7 @@ def with_directions(edges: Table, *, is_road: bool) -> Table:
     twice = _listed_twice(edges, column, ways == _BOTH)
     ways = np.where(twice, _FORWARD, ways)
     both = ways == _BOTH
-    is_road = is_road or "oneway" in key(column) or any(find("edges", edges, one) for one in ("lanes", "free_speed"))
+    is_road = is_road or "oneway" in key(column) or bool(carried("edges", edges, "lanes freespeed freeflowtime"))
     changes = {"two-way but listed both ways, so each row is one direction": twice, "two-way": both}
     changes |= {"turned round": ways == _BACKWARD, "closed": ways == _NEITHER}
     said = "; ".join(f"{_edges(rows)} {change}" for change, rows in changes.items() if rows.any())

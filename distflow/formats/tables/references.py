@@ -36,7 +36,9 @@ def check_nodes(nodes: Table, edges: Table) -> None:
             cause = f"no edge has any of these nodes, but {other!r} fits; give --column node={shlex.quote(other)}"
             return nodes.doubt("node", cause)
     if is_idle.any() and (~is_idle).sum() < len(ends):
-        limits = ~nodes.flags("through", True) | np.isfinite(nodes.numbers("capacity", np.inf))
+        # A numbered zone that nothing connects is common, and harmless.
+        limits = ~nodes.flags("through", True) & (nodes.ids("node").type == pa.string())
+        limits |= np.isfinite(nodes.numbers("capacity", np.inf))
         unlisted = Ids(ends.values.filter(Ids.of(ids).find(pa.chunked_array([ends.values])) < 0))
         near = unlisted.near(str(ids[int((is_idle & limits).argmax())]))
         cause = f"node {{}} limits flow, but is on no edge{f', and there is {near!r}' if near else ''}"

@@ -2,24 +2,15 @@
 
 import re
 import shlex
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from distflow.formats.tables import headers
 from distflow.formats.tables.directions import way_back_of
-from distflow.formats.tables.headers import (
-    header_words,
-    ignoring,
-    is_numeric,
-    key,
-    label,
-    meaning_of,
-    or_ignore,
-    others,
-    words_of,
-)
+from distflow.formats.tables.headers import header_words, is_numeric, key, label, meaning_of, or_ignore, words_of
 from distflow.formats.tables.meanings import ALL, COSTS, LABEL_WORDS, MEANINGS, READ, ROADS, Refused
 from distflow.formats.tables.zones import HUB
 from distflow.model.arrays import Flags, Ints
@@ -30,16 +21,15 @@ from distflow.model.table import Role, Table
 _KEYS = {"edges": ("tail", "head"), "demands": ("source", "sink"), "supplies": ("node", "commodity")}
 _ALTERNATIVES = r"(time|demand)?(period|slice|slot)|scenario|timeofday|tod|timeday"
 _DATES = r"date|day|hour|week|month|year|quarter|season|timestamp|interval|snapshot"
-_DATE_CELL = (
-    r"\d{1,2}:\d\d.*|\d{4}[/.qw]?\d\d?[/.]\d\d?.*|\d\d?[/.]\d\d?[/.]\d{2,4}.*|(19|20)\d\d[01]\d[0-3]\d(\D.*|\d\d:.*)?"
-)
+_DATE_CELL = r"\d\d?:\d\d.*|\d+[/.]\d\d?[/.]\d+.*|(19|20)\d\d[01]\d[0-3]\d(\D.*|\d\d:.*)?"
+"""A time or a date, as `words_of` gives it: without its dashes and spaces."""
 _ITEMS = "order|shipment|request|ticket|booking|trip|agent|flow|demand|service|tunnel|link|edge|circuit"
-_OWN_ID = f"({_ITEMS})?(id|no|nr|number|ref)|order"
+_OWN_ID = f"({_ITEMS})?(id|no|nr|number|ref)|order|circuit"
 _CAPACITY_WORDS = r"cap|bandwidth|^bw|throughput|bps|limit|^max(flow|load|volume)?$|^linkspeed|^(data|bit|line)?rate"
 
 
-def refusal_of(name: str, header: str, problems: Collection[str] = ALL) -> list[Refused]:
-    """The rows of meanings.py that a header falls under in any of these problems."""
+def refusal_of(name: str, header: str) -> list[Refused]:
+    """The rows of meanings.py that a header falls under."""
     words, whole = header_words(header), key(header)
 
     def fits(choice: str) -> bool:
@@ -49,7 +39,7 @@ def refusal_of(name: str, header: str, problems: Collection[str] = ALL) -> list[
         joined = "".join(f"({group})" for group in groups)
         return all({*words} & {*group.split("|")} for group in groups) or bool(re.fullmatch(joined, whole))
 
-    rows = (row for row in MEANINGS[name].values() if isinstance(row, Refused) and row.by & {*problems})
+    rows = (row for row in MEANINGS[name].values() if isinstance(row, Refused))
     is_label = LABEL_WORDS.intersection(words) and "only" not in words
     return [] if is_label else [row for row in rows if any(map(fits, row.words.split()))]
 
@@ -59,48 +49,44 @@ def may_matter(name: str, table: Table) -> bool:
     return any(refusal_of(name, one) or _is_period(name, table, one) for one in _unread(name, table, ALL))
 
 
-def _unread(name: str, table: Table, problems: Collection[str]) -> list[str]:
-    """The columns that nothing has read so far, and that no problem among these will look up."""
-    headers = [
-        one for one in others(name, table) if table.roles.get(one) != Role.SETTLED and one not in table.labels.values()
-    ]
-    meanings = {
-        one: READ[name].get(meaning_of(name, one) or "") for one in headers if table.data.column_names.count(one) == 1
-    }
-    looked_up = {
-        one for one, read in meanings.items() if read and not read.renamed and read.by != ALL and read.by & {*problems}
-    }
-    return [one for one in meanings if one not in looked_up]
+def _unread(name: str, table: Table, problems: Collection[str]) -> Iterator[str]:
+    """The columns that nothing has read so far, and that none of these problems will look up."""
+    for column in headers.others(name, table):
+        read = READ[name].get(meaning_of(name, column) or "")
+        is_looked_up = read is not None and not read.renamed and read.by != ALL and read.by & {*problems}
+        is_taken = table.roles.get(column) == Role.SETTLED or column in table.labels.values()
+        if not is_looked_up and not is_taken and table.data.column_names.count(column) == 1:
+            yield column
 
 
 def check_table(
     name: str, table: Table, problem: str | None, also_read: Collection[str] = (), *, has_own_costs: bool = False
 ) -> None:
     """Without a problem, only what troubles all of them is refused."""
-    problems = {problem} if problem else ALL
-    unread = [
-        one for one in _unread(name, table, problems) if table.is_filled(one) and label(table, one) not in also_read
-    ]
+    unread = [*filter(table.is_filled, _unread(name, table, [problem] if problem else ALL))]
+    unread = [column for column in unread if label(table, column) not in also_read]
     for column in unread:
-        header = label(table, column)
-        for row in (row for row in refusal_of(name, header, problems) if problem or row.by == ALL):
-            words, word = words_of(table, column)
-            cause = f"{{}} would change the answer, and is not read: {row.cause.replace('NAME', shlex.quote(header))}"
-            if row.cells is None:
-                matters = word != word[0]
-            else:
-                matters = np.array([bool(one and re.fullmatch(row.cells, one)) for one in words])[word]
-            table.refuse(matters, column, f"{cause}. {or_ignore(name, header)}")
-        if name == "edges" and problem and (meaning := way_back_of(header)) and problem in READ[name][meaning].by:
-            table.doubt(
-                column, f"it is for the way back, and no row has one; add reverse_capacity. {or_ignore(name, header)}"
-            )
-    if name in _KEYS and unread and len(table) > 1:
+        _check_column(name, table, column, problem)
+    if name in _KEYS:
         _check_repeats(name, table, unread)
     if name == "supplies" and "commodity" not in table:
         _check_pooling(table, unread)
     if name == "edges" and problem:
-        _check_stand_ins(table, unread, problem, has_own_costs)
+        _check_capacity(table, unread, problem)
+    if name == "edges" and problem in COSTS - ROADS:
+        _check_cost(table, [] if has_own_costs else unread)
+
+
+def _check_column(name: str, table: Table, column: str, problem: str | None) -> None:
+    header = label(table, column)
+    for row in (row for row in refusal_of(name, header) if problem in row.by or row.by == ALL):
+        words, word = words_of(table, column)
+        matters = [bool(one and re.fullmatch(row.cells, one)) if row.cells else one != words[0] for one in words]
+        cause = f"{{}} would change the answer, and is not read: {row.cause.replace('NAME', shlex.quote(header))}"
+        table.refuse(np.array(matters)[word], column, f"{cause}. {or_ignore(name, header)}")
+    if name == "edges" and (meaning := way_back_of(header)) and problem in READ[name][meaning].by:
+        cause = "it is for the way back, and no row has one; add reverse_capacity"
+        table.doubt(column, f"{cause}. {or_ignore(name, header)}")
 
 
 def _codes(table: Table, columns: Collection[str]) -> Ints:
@@ -117,28 +103,23 @@ def _is_period(name: str, table: Table, column: str) -> bool:
     if name == "edges":
         return re.fullmatch(f"({_ALTERNATIVES}|{_DATES})(id)?", key(column)) is not None
     cells = set(words_of(table.taking(np.arange(min(len(table), 100))), column)[0]) - {""}
-    is_dated = pa.types.is_temporal(table.data[column].type) or (
-        cells and all(re.fullmatch(_DATE_CELL, one) for one in cells)
-    )
+    is_dated = bool(cells) and all(re.fullmatch(_DATE_CELL, cell) for cell in cells)
     is_named = any(re.fullmatch(f"{_ALTERNATIVES}|{_DATES}|datetime", word) for word in header_words(column))
-    return bool(
-        is_dated or is_named or re.fullmatch(f"({_ALTERNATIVES}|time|t|ts|step|timestep|matrix)(id)?", key(column))
-    )
+    is_step = re.fullmatch(f"({_ALTERNATIVES}|time|t|ts|step|timestep|matrix)(id)?", key(column)) is not None
+    return is_dated or is_named or is_step or pa.types.is_temporal(table.data[column].type)
 
 
 def _check_repeats(name: str, table: Table, unread: list[str]) -> None:
-    """Rows of several periods are not added up, unless each has an id of its own, as orders do."""
+    """Rows of several periods are not added up, unless they have ids of their own, as orders do."""
+    keys = [*_KEYS[name], *(one for one in unread if re.fullmatch(_OWN_ID, key(one)))]
     for column in (one for one in unread if _is_period(name, table, one)):
-        period = _codes(table, [column])
         if name != "edges" and re.fullmatch(f"({_ALTERNATIVES})(id)?", key(column)):
-            mixed = period != period[0]
-        elif any(re.fullmatch(_OWN_ID, key(one)) and not repeats(_codes(table, [one])).any() for one in unread):
-            continue
+            mixed = (period := _codes(table, [column])) != period[0]
         else:
-            mixed = repeats(_codes(table, _KEYS[name])) & ~repeats(_codes(table, [*_KEYS[name], column]))
+            mixed = repeats(_codes(table, keys)) & ~repeats(_codes(table, [*keys, column]))
         header = label(table, column)
         one = "Keep one's rows" if name == "edges" else f"Choose one with --where {shlex.quote(header)}=VALUE"
-        remedy = f"{one}, or take all at once with {ignoring(name, header)}"
+        remedy = f"{one}, or take all at once with {headers.ignoring(name, header)}"
         table.refuse(mixed, column, f"{{}} is another period than an earlier row's. {remedy}")
 
 
@@ -147,40 +128,37 @@ def _check_pooling(supplies: Table, unread: list[str]) -> None:
     supply = supplies.numbers("supply")
     for column in (one for one in unread if not pa.types.is_nested(supplies.data[one].type)):
         group = _codes(supplies, [column])
-        volume = np.bincount(group, np.abs(supply))
-        if (
-            (volume > 0).sum() > 1
-            and (np.abs(np.bincount(group, supply)) <= 1e-9 * volume).all()
-            and not is_numeric(supplies, column)
-        ):
+        volume, excess = np.bincount(group, np.abs(supply)), np.abs(np.bincount(group, supply))
+        if (volume > 0).sum() > 1 and (excess <= 1e-9 * volume).all() and not is_numeric(supplies, column):
             remedy = f"if those are commodities, give --column commodity={shlex.quote(column)}"
             cause = f"the supplies balance within each of its values; {remedy}"
             supplies.doubt(column, f"{cause}. {or_ignore('supplies', column)}")
 
 
-def _check_stand_ins(edges: Table, unread: list[str], problem: str, has_own_costs: bool) -> None:
-    """No capacity, or no cost, cannot be meant while another column could be it."""
-    could_be = {"capacity": [one for one in unread if problem not in COSTS or re.search(_CAPACITY_WORDS, key(one))]}
-    if problem in COSTS - ROADS and not has_own_costs:
-        could_be["cost"] = unread
-    for column, found in could_be.items():
-        is_idle = edges.roles.get(column) == Role.MONEY and not edges.numbers(column, 0.0).any()
-        is_absent = column not in edges or not edges.is_filled(column) or is_idle
-        if is_absent and (names := [label(edges, one) for one in found if is_numeric(edges, one)]):
-            remedy = f"give --column {column}={shlex.quote(names[0]) if len(names) == 1 else 'NAME'}"
-            cause = f"no edge has one. If {' or '.join(map(repr, names[:10]))} is it, {remedy}"
-            edges.doubt(column, f"{cause}; to solve with no {column}, give --ignore {column}")
-    has_costs = "cost" in edges and edges.is_filled("cost") and edges.roles.get("cost") != Role.SETTLED
-    if has_costs and problem in COSTS - ROADS:
-        refuse_blanks(edges, "cost", edges.is_empty("cost"))
-    if (
-        "b" in unread
-        and "capacity" not in edges.roles
-        and len(edges) > 1
-        and (edges.numbers("capacity", 0.0) == 1).all()
-    ):
+def _check_capacity(edges: Table, unread: list[str], problem: str) -> None:
+    """With costs, edges without limits make sense, so only a column that is named like a capacity could be it."""
+    if not edges.is_filled("capacity"):
+        named = [one for one in unread if re.search(_CAPACITY_WORDS, key(one))]
+        _refuse_absent(edges, "capacity", named if problem in COSTS else unread)
+    elif "b" in unread and "capacity" not in edges.roles and (edges.numbers("capacity", 0.0) == 1).all():
         cause = "every capacity is 1, as where the real ones are folded into 'b' and only an equilibrium has a meaning"
         edges.doubt("capacity", f"{cause}. If 1 is meant, give --column capacity={label(edges, 'capacity')}")
+
+
+def _check_cost(edges: Table, unread: list[str]) -> None:
+    role, is_absent = edges.roles.get("cost"), "cost" not in edges or not edges.is_filled("cost")
+    if is_absent or (role == Role.MONEY and not edges.numbers("cost", 0.0).any()):
+        _refuse_absent(edges, "cost", unread)
+    elif role != Role.SETTLED:
+        refuse_blanks(edges, "cost", edges.is_empty("cost"))
+
+
+def _refuse_absent(edges: Table, column: str, unread: list[str]) -> None:
+    """No capacity, or no cost, cannot be meant while another column could be it."""
+    if names := [label(edges, one) for one in unread if is_numeric(edges, one)]:
+        remedy = f"give --column {column}={shlex.quote(names[0]) if len(names) == 1 else 'NAME'}"
+        cause = f"no edge has one. If {' or '.join(map(repr, names[:10]))} is it, {remedy}"
+        edges.doubt(column, f"{cause}; to solve with no {column}, give --ignore {column}")
 
 
 def refuse_blanks(edges: Table, column: str, is_blank: Flags) -> None:
@@ -188,6 +166,5 @@ def refuse_blanks(edges: Table, column: str, is_blank: Flags) -> None:
     if is_blank.any():
         at_hubs = [pc.starts_with(edges.ids(end).cast(pa.string()), HUB).to_numpy() for end in ("tail", "head")]
         is_used = (edges.numbers("capacity", np.inf) > 0) & ~(np.any(at_hubs, axis=0) & edges.is_empty("capacity"))
-        edges.refuse(
-            is_blank & is_used, column, "the cell is empty, where other edges have a value; write 0 if it is 0"
-        )
+        cause = "the cell is empty, where other edges have a value; write 0 if it is 0"
+        edges.refuse(is_blank & is_used, column, cause)

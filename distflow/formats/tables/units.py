@@ -13,8 +13,8 @@ MINUTES = b"distflow.minutes"
 _METRES = {r"m|met(er|re)s?": 1.0, r"km|kilomet(er|re)s?": 1000.0, "mi|miles?": 1609.344, "ft|foot|feet": 0.3048}
 _HOURS = {"s|sec|seconds?": 1 / 3600, "min|mins|minutes?": 1 / 60, "h|hr|hours?": 1.0, "d|days?": 24.0}
 _HOURS |= {"wk|weeks?": 168.0, "months?": 730.5, "a|yr|years?": 8766.0}
-_COUNTS = r"veh|vehicles?|v|cars?|pc[ue]?|trips?|units?|"
-_SAME = {"t|tons?|tonnes?": "t", "kg|kilograms?": "kg", _COUNTS: ""}
+_AMOUNTS = {r"veh|vehicles?|v|cars?|pc[ue]?|trips?|units?": "count", r"t|tons?|tonnes?": "t", r"kg|kilograms?": "kg"}
+_OTHER_AMOUNTS = r"[kmg]?(wh?|t)|lbs?|m3|l|lit(er|re)s?|bbl|teu|pallets?|containers?|cases?|cartons?|trucks?"
 
 Stated = tuple[str, str]
 """A unit, and what states it."""
@@ -34,67 +34,66 @@ def _rate(unit: str) -> tuple[str, float | None]:
     return (parts[1], hours) if parts and hours else (unit, None)
 
 
+def _metres(unit: str) -> float | None:
+    """In a unit of length, or in an hour at a unit of speed."""
+    covered, hours = _rate(unit)
+    metres = _size(_METRES, covered)
+    return metres and metres / (hours or 1.0)
+
+
 def with_units(edges: Table, lengths: list[Stated | None], speeds: list[Stated | None]) -> Table:
-    """With `MINUTES` noted. The lists have the user's word first, which goes before a unit in the header."""
-    columns = [next(iter(find("edges", edges, one)), None) for one in ("length", "free_speed")]
-    if columns[0] is None or columns[1] is None:
+    """With `MINUTES` noted. Each list has the user's word first, which alone goes before a unit in the header."""
+    columns = [one for name in ("length", "free_speed") for one in find("edges", edges, name)[:1]]
+    if len(columns) < 2:
         return edges
     is_settled = edges.noted(columns[0], MINUTES) is not None or edges.roles.get(columns[0]) == Role.SETTLED
     if is_settled and not (lengths[0] or speeds[0]):
         return edges
     found = []
     for column, (given, *stated) in zip(columns, (lengths, speeds), strict=True):
-        header = label(edges, str(column))
-        own = (unit, f"the header {header!r}") if (unit := unit_of(header)) else None
-        found.append(given or own or next(filter(None, stated), None))
+        unit = unit_of(label(edges, column))
+        found.append(given or ((unit, "the header") if unit and _metres(unit) else next(filter(None, stated), None)))
     length, speed = found
+    length = length or (speed and (_rate(speed[0])[0], speed[1]))
     if length is None:
         return edges
     metres = _size(_METRES, length[0].strip())
-    speed = speed or ("mph" if metres in (1609.344, 0.3048) else "km/h", "the unit of length")
-    covered, hours = _rate(speed[0])
-    per_hour = hours and (_size(_METRES, covered) or 0.0) / hours
-    if not metres:
-        fault(length[1], f"{length[0]!r} is no known unit of length; give --length-unit m, km, ft or mi")
+    speed = speed or ("mph" if metres in (1609.344, 0.3048) else "km/h", length[1])
+    per_hour = _rate(speed[0])[1] and _metres(speed[0])
     if not per_hour:
         fault(speed[1], f"{speed[0]!r} is no known unit of speed; give --speed-unit km/h, mph or m/s")
+    elif not metres:
+        fault(length[1], f"{length[0]!r} is no known unit of length; give --length-unit m, km, ft or mi")
     if not metres or not per_hour:
         return edges
-    assume(f"{edges.origin}: lengths are in {length[0]}, by {length[1]}, and speeds in {speed[0]}, by {speed[1]}.")
+    if sources := [source for source in dict.fromkeys([length[1], speed[1]]) if source != "the header"]:
+        assume(f"{edges.origin}: lengths are in {length[0]} and speeds in {speed[0]}, by {' and '.join(sources)}.")
     edges = edges.marking(Role.NAMED, columns[0]) if lengths[0] else edges
     return edges.noting(columns[0], MINUTES, 60 * metres / per_hour)
 
 
 def check_same_units(edges: Table, amounts: Table, name: str, column: str) -> None:
     """Nothing is converted, so the units that the capacity and the amounts state must be one."""
-    units = [*_units("edges", edges, "capacity"), *_units(name, amounts, column)]
-    counted, periods = (
-        ({part for part in parts if part is not None} for parts in zip(*map(_canonical, units), strict=True))
-        if units
-        else ((), ())
-    )
+    units = dict.fromkeys([*_units("edges", edges, "capacity"), *_units(name, amounts, column)])
+    counted, periods = {*map(_counted, units)} - {None}, {_rate(unit)[1] for unit in units} - {None}
     if (len(counted) > 1 or len(periods) > 1) and amounts.roles.get(column) != Role.NAMED:
-        found = " and ".join(dict.fromkeys(units))
         remedy = f"--column {column}={shlex.quote(label(amounts, column))}"
-        cause = f"the units here and in the capacity of {edges.origin} differ: {found}. Convert one of them"
-        amounts.doubt(column, f"{cause}, or give {remedy} to take the numbers as they are")
+        cause = f"the units here and in the capacity of {edges.origin} differ: {' and '.join(units)}"
+        amounts.doubt(column, f"{cause}. Convert one of them, or give {remedy} to take the numbers as they are")
 
 
 def _units(name: str, table: Table, column: str) -> list[str]:
     """From the column's header, and from a column of units beside it."""
-    cells = [
-        table.column(one).cast("string").unique()
-        for one in carried(name, table, f"{column}unit {column}units unit units uom")
-    ]
-    words = [cell for column in cells for cell in column.to_pylist() if cell and not re.match(r"[\d.]", cell)]
-    return [*filter(None, [unit_of(label(table, column))]), *words[:10]]
+    units = [unit_of(label(table, column))]
+    for header in carried(name, table, f"{column}unit {column}units unit units uom"):
+        units += table.column(header).unique()[:10].to_pylist()
+    return [unit for unit in units if isinstance(unit, str)]
 
 
-def _canonical(unit: str) -> tuple[str, float | None]:
-    """What is counted, in one spelling, and the hours in which. A capital B is a byte."""
-    counted, hours = _rate(unit)
+def _counted(unit: str) -> str | None:
+    """What a unit counts, in one spelling, or None if it is no known unit. A capital B is a byte, but not in GBPS."""
+    counted = _rate(unit)[0]
     if data := re.fullmatch(r"([kKmMgGtT]?)(?:(b|[bB]its?)|B|[bB]ytes?)", counted):
-        return data[1].lower() + ("bit" if data[2] or (unit.isupper() and unit.endswith("PS")) else "byte"), hours
-    return next(
-        (same for pattern, same in _SAME.items() if re.fullmatch(pattern, key(counted))), key(counted).rstrip("s")
-    ), hours
+        return data[1].lower() + ("bit" if data[2] or unit.endswith("BPS") else "byte")
+    same = (same for pattern, same in _AMOUNTS.items() if re.fullmatch(pattern, key(counted)))
+    return next(same, key(counted).removesuffix("s") if re.fullmatch(_OTHER_AMOUNTS, key(counted)) else None)

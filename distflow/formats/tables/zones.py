@@ -66,55 +66,33 @@ def zoned_ends(demands: Table) -> list[str]:
 
 def with_zones_placed(edges: Table, demands: Table, nodes: Table | None) -> dict[str, Table]:
     """The tables that change. A zone is its one node or its one centroid, or else a new node tied to all of its own."""
-    ends, column = zoned_ends(demands), zone_column(nodes)
+    column = zone_column(nodes)
     if nodes is None or column is None:
-        if ends:
+        if zoned_ends(demands):
             assume(f"{demands.origin}: the zones are taken for node ids, as no table of nodes has a zone_id.")
         return {}
     members = nodes.taking(np.flatnonzero(~nodes.is_empty(column)))
-    zone_of, own_ids = as_integers(members.ids(column)), as_integers(members.ids("node"))
-    zones, wanted = Ids.of(zone_of), {end: as_integers(demands.ids(end)) for end in _ENDS}
-    is_zone = np.concatenate([zones.find(ids) >= 0 for ids in wanted.values()])
-    is_named, header = nodes.roles.get(column) == Role.NAMED, shlex.quote(label(nodes, column))
-    choice = f"Give --ignore {header} if the demands name nodes, or --column zone={header} if they name zones"
-    if not is_named and ((key(column) != "zoneid" and not is_zone.any()) or not (ends or is_zone.all())):
-        return {}  # These zones are something else, such as regions.
-    if not ends and not is_named:
-        if zone_of.equals(own_ids) or "source_zone" in demands:
-            return {}
-        is_node = all((ends_of(edges).find(ids) >= 0).all() for ids in wanted.values())
-        if is_node and not (demands.across and key(column) == "zoneid"):
-            names = Ids.of(own_ids.filter(pc.equal(zone_of, own_ids)))
-            if not all((names.find(ids) >= 0).all() for ids in wanted.values()) and "node" not in key(
-                label(demands, "source")
-            ):
-                demands.doubt(None, f"its ids are both nodes and zones of {nodes.origin}, in other places. {choice}")
-            return {}
-    ends = ends or list(_ENDS)
-
+    if not (ends := _ends_at_zones(edges, demands, members, column)):
+        return {}
+    zone_of = as_integers(members.ids(column))
+    zones = Ids.of(zone_of)
     zone, central = zones.find(zone_of), centroids(members)
     eligible = np.flatnonzero(central | (np.bincount(zone, central)[zone] == 0))
     choices, member = np.bincount(zone[eligible]), np.zeros(len(zones), np.int64)
     member[zone[eligible]] = eligible
-    node, used = members.ids("node").take(member), np.concatenate([zones.find(wanted[end]) for end in ends])
+    node, used = members.ids("node").take(member), [zones.find(as_integers(demands.ids(end))) for end in ends]
     spread = (choices > 1) & np.isin(np.arange(len(zones)), used)
-    has_namesake = np.bincount(zone, pc.equal(zone_of, own_ids).to_numpy()) > 0
-    if spread.any() and not is_named and (has_namesake[spread].all() or 2 * choices[spread].sum() > len(nodes)):
+
+    has_namesake = np.bincount(zone, pc.equal(zone_of, as_integers(members.ids("node"))).to_numpy()) > 0
+    is_area = spread.any() and (has_namesake[spread].all() or 2 * choices[spread].sum() > len(nodes))
+    choice = _choice(nodes, column)
+    if is_area and nodes.roles.get(column) != Role.NAMED:
         cause = "it tags nodes with their area, so a trip would start and end at any node of its zone, at no cost"
         nodes.doubt(column, f"{cause}. {choice}")
-        if strays := {
-            *pc.unique(
-                pa.chunked_array([*wanted["source"].chunks, *wanted["sink"].chunks]).filter(~is_zone)
-            ).to_pylist()
-        }:
-            demands.doubt(
-                None, f"{len(strays):,} of its ids, such as {min(strays)}, are no zone of {nodes.origin}. {choice}"
-            )
+        demands.refuse(used[0] < 0, ends[0], f"{{}} is no zone of {nodes.origin}. {choice}")
         return {}
-    found = {
-        end: zones.index(demands, end, f"no node has the {label(nodes, column)} {{}} in {nodes.origin}. {choice}")
-        for end in ends
-    }
+    unknown = f"no node has the {label(nodes, column)} {{}} in {nodes.origin}. {choice}"
+    found = {end: zones.index(demands, end, unknown) for end in ends}
     changed = {}
     if spread.any():
         hubs = pa.chunked_array([[f"{HUB}{name}" for name in zones.values.to_pylist()]])
@@ -126,6 +104,30 @@ def with_zones_placed(edges: Table, demands: Table, nodes: Table | None) -> dict
     assume(f"{demands.origin}: each zone is placed by the {label(nodes, column)!r} of {nodes.origin}.")
     kept = {f"{end}_zone": demands.data[end] for end in ends}
     return changed | {"demands": demands.having(**kept, **{end: node.take(found[end]) for end in ends})}
+
+
+def _ends_at_zones(edges: Table, demands: Table, members: Table, column: str) -> list[str]:
+    """Which of `source` and `sink` name zones. `members` are the nodes that have one."""
+    zone_of, own_ids = as_integers(members.ids(column)), as_integers(members.ids("node"))
+    ids = pa.chunked_array([chunk for end in _ENDS for chunk in as_integers(demands.ids(end)).chunks], pa.string())
+    is_zone, ends = Ids.of(zone_of).find(ids) >= 0, zoned_ends(demands)
+    if members.roles.get(column) == Role.NAMED:
+        return ends or [*_ENDS]
+    if ends:  # A column `zone` that the demands never use holds something else, such as regions.
+        return ends if key(column) == "zoneid" or is_zone.any() else []
+    is_placed = "source_zone" in demands or "node" in key(label(demands, "source"))
+    if is_placed or not is_zone.all() or (Ids.of(own_ids.filter(pc.equal(zone_of, own_ids))).find(ids) >= 0).all():
+        return []
+    if (demands.across and key(column) == "zoneid") or (ends_of(edges).find(ids) < 0).any():
+        return [*_ENDS]
+    cause = f"its ids are both nodes and zones of {members.origin}, in other places"
+    demands.doubt(None, f"{cause}. {_choice(members, column)}")
+    return []
+
+
+def _choice(nodes: Table, column: str) -> str:
+    header = shlex.quote(label(nodes, column))
+    return f"Give --ignore {header} if the demands name nodes, or --column zone={header} if they name zones"
 
 
 def _with_hubs(edges: Table, nodes: Table, hub: pa.ChunkedArray, member: pa.ChunkedArray) -> dict[str, Table]:

@@ -118,7 +118,7 @@ def test_verify_refuses_a_spoiled_proof(tmp_path, most, field, value, fault):
         ({"limit": "hours=3"}, "no such column; found tail, head"),
         ({"problem": "max-flow"}, "--limit is for min-cost"),
         ({"method": "ipm"}, "with --limit. Methods that do: simplex"),
-        ({"budget": 30}, "no --budget"),
+        ({"budget": 30}, "leave out --budget"),
         ({"edges": {"time": [2, None, 1]}}, "row 1, column 'time': the cell is empty"),
         ({"edges": {"time": [2, 2, -1]}}, "row 2, column 'time': .* at least 0, not -1"),
         ({"edges": {"gain": [1, 0.5, 1]}}, "one commodity without gains"),

@@ -60,6 +60,7 @@ def test_the_remedy_for_an_imbalance_works(supply, cost):
     amount, way, sign = re.search(r"supply (\S+), .* cost 0 (to|from) it .* (\w+) supply", str(refusal.value)).groups()
     for node, own in zip(nodes, supply, strict=True):
         if (own > 0) == (sign == "positive"):
-            edges.append({"tail": node, "head": "rest"} if way == "to" else {"tail": "rest", "head": node})
+            tail, head = (node, "rest") if way == "to" else ("rest", node)
+            edges.append({"tail": tail, "head": head, "cost": 0})
     mended = Instance(edges, supplies={"node": [*nodes, "rest"], "supply": [*supply, float(amount)]})
     assert solve(mended, "min-cost", threads=1).objective == pytest.approx(cost)

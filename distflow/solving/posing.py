@@ -1,0 +1,35 @@
+"""An instance as one problem reads it. The verifier uses this too, so it imports no kernel."""
+
+from collections.abc import Collection
+
+from distflow.formats.tables.directions import as_roads
+from distflow.formats.tables.interpret import EDGE_OWNERS
+from distflow.formats.tables.meanings import ROADS
+from distflow.formats.tables.references import on_both_ways
+from distflow.formats.tables.refusals import check_table
+from distflow.model.model import Model
+from distflow.model.notices import apart
+from distflow.model.table import Table
+from distflow.storage.partitioned import PartitionedModel
+
+
+def headers_of(model: Model) -> dict[str, Table]:
+    """The tables, without reading demands that are in parts."""
+    header = {"demands": model.header} if isinstance(model, PartitionedModel) else {}
+    return {name: header[name] if name in header else model.tables[name] for name in model.tables}
+
+
+def posed(model: Model, problem: str | None, also_read: Collection[str] = ()) -> Model:
+    """The model as this problem reads it, or a refusal of what would change its answer and is not honoured."""
+    own_terms = model.tables.get("commodity_edges")
+    for name, table in headers_of(model).items():
+        with apart():
+            check_table(name, table, problem, also_read, has_own_costs=own_terms is not None and "cost" in own_terms)
+    if problem not in ROADS or "edges" not in model.tables:
+        return model
+    if (edges := as_roads(model.table("edges"))) is model.table("edges"):
+        return model
+    tables = headers_of(model) | {"edges": edges}
+    tables |= {name: on_both_ways(tables[name], edges, owner) for name, owner in EDGE_OWNERS.items() if name in tables}
+    roads = Model(tables, model.origin, model.problem)
+    return PartitionedModel(roads, model.parts) if isinstance(model, PartitionedModel) else roads
