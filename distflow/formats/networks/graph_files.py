@@ -34,7 +34,7 @@ def parse_graph(kind: str, text: str, file: Path, hints: Hints, beside: Mapping[
         raise InputError(f"{file}: not valid {_TITLES[kind]}: {str(error)[:200]}") from None
     listing.settle_directions(str(file), hints)
     listing.links = _in_networkx_order(listing)
-    read_as_zoo(listing, text, file, hints)
+    hints = read_as_zoo(listing, text, file, hints)
     attribute = node_attribute(listing, hints)
     if attribute is None and hints.column.get("nodes.node", hints.column.get("node")) != "id":
         attribute = _naming(listing, kind, _mentioned(beside), file)

@@ -1,6 +1,7 @@
 """The Internet Topology Zoo's graphs, whose links have a speed, a label that may tell it, or neither."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from statistics import median_low
 from typing import Any
@@ -30,11 +31,14 @@ _LINES = {"t1": 1.544e6, "ds1": 1.544e6, "e1": 2.048e6, "e3": 34.368e6, "t3": 44
 _ETHERNETS = {r"\b(gige|gbe|ge|gigabit ethernet)\b": 1e9, r"\bfast ethernet\b": 1e8}
 
 
-def read_as_zoo(listing: Listing, text: str, file: Path, hints: Hints) -> None:
-    """In a graph of the Zoo, closes planned links, and takes speeds for capacities unless others are named."""
+def read_as_zoo(listing: Listing, text: str, file: Path, hints: Hints) -> Hints:
+    """In a graph of the Zoo, closes planned links, and takes speeds for capacities unless others are named.
+
+    Returns the hints for the rest of the graph, in which the status is only a label.
+    """
     names = [*dict.fromkeys(str(name) for link in listing.links for name in link.data)]
     if not listing.links or (_SPEED not in names and _CREATOR not in text[:20_000]):
-        return
+        return hints
     for data in (link.data for link in listing.links if not hints.ignores("LinkStatus")):
         if _PLANNED.search(f"{data.get('LinkStatus', '')} {data.get('LinkLabel', '')}"):
             data["closed"] = True
@@ -42,6 +46,7 @@ def read_as_zoo(listing: Listing, text: str, file: Path, hints: Hints) -> None:
     column = asked("edges", hints).get("capacity")
     if column in (_OR_MEDIAN, _OR_ZERO) or (column is None and "capacity" not in candidates("edges", names, hints)):
         _give_speeds(listing, column, file)
+    return replace(hints, ignore=[*hints.ignore, "LinkStatus"])
 
 
 def _give_speeds(listing: Listing, column: str | None, file: Path) -> None:

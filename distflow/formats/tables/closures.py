@@ -12,6 +12,8 @@ from distflow.model.table import FALSE_WORDS, TRUE_WORDS, Role, Table
 
 _OFF = ("closed", "inactive", "disabled", "outofservice", "down", "failed", "offline", "decommissioned", "retired")
 _ON = ("open", "active", "enabled", "inservice", "operational", "online", "existing", "built", "live")
+_NOT_YET = ("planned", "proposed", "future", "underconstruction")
+"""Whether such an edge counts depends on the year that is studied, so it is refused."""
 _SWITCHES = {"closed": (TRUE_WORDS, FALSE_WORDS), "open": (FALSE_WORDS, TRUE_WORDS), "status": (_OFF, _ON)}
 """By meaning, the cells that close a row, and those that leave it open."""
 
@@ -31,7 +33,7 @@ def _closures(name: str, table: Table) -> tuple[Table, Flags]:
         for column in find(name, table, meaning):
             words, word = words_of(table, column)
             is_coded = meaning == "status" and {*TRUE_WORDS} & {*words} and {*FALSE_WORDS} & {*words}
-            if not (is_coded or {*off, *on} & {*words}):
+            if not (is_coded or {*off, *on, *_NOT_YET} & {*words}):
                 continue  # A label, such as the state that a road lies in.
             cause = f"{{}} is neither {off[0]} nor {on[0]}; write one of those. {or_ignore(name, column)}"
             table.refuse(~np.isin(words, ("", "up", "ok", *off, *on))[word], column, cause)

@@ -11,7 +11,7 @@ from distflow.formats.hints import Hints
 from distflow.formats.tables import dialects
 from distflow.formats.tables.closures import with_closed_edges, with_closed_nodes, with_uses
 from distflow.formats.tables.directions import is_about_direction, twins, with_directions
-from distflow.formats.tables.headers import key, label, meaning_of, standardize
+from distflow.formats.tables.headers import carried, key, label, meaning_of, standardize
 from distflow.formats.tables.meanings import COLUMNS
 from distflow.formats.tables.od_matrix import matrix_pairs
 from distflow.formats.tables.references import by_row_number, check_nodes, on_both_ways, spelled_as_on_edges
@@ -106,6 +106,11 @@ def resolved(
             tables["nodes"] = with_centroids(tables["edges"], tables["nodes"])
         if "nodes" in tables:
             tables |= with_closed_nodes(tables["edges"], tables["nodes"])
+    if "commodity_edges" in loose and "demands" in loose and "commodity" not in tables["demands"]:
+        for column in carried("demands", tables["demands"], key(label(tables["commodity_edges"], "commodity")))[:1]:
+            tables["demands"] = (
+                tables["demands"].having(commodity=tables["demands"].data[column]).marking(Role.APPLIED, column)
+            )
     for name in sorted(loose.keys() & EDGE_OWNERS.keys()):
         with apart():
             tables[name] = on_both_ways(

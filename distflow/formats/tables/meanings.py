@@ -63,7 +63,7 @@ _STATED = f"(?!({_FALSE}|none)$).+"
 _MOST, _LEAST = "max|maximum|limit|upper|ceiling", "min|minimum|least|lower|guaranteed|committed"
 _AMOUNT = "flow|load|volume|vol|traffic|quantity|qty|demand|throughput|bandwidth"
 _SIZE = Refused(
-    "=size|weight|pce|pcu|occupancy unit|item+weight|size|volume|mass|cube",
+    "=size|weight|pce|pcu|occupancy unit|item+weight|size|volume|mass|cube|kg|pallets",
     "a unit of any commodity takes one unit of capacity; multiply the amounts by it",
     cells=_NOT_1,
 )
@@ -118,7 +118,8 @@ MEANINGS: dict[str, dict[str, Read | Refused]] = {
             "=efficiency|multiplier|yield", "if it is the share that arrives, give --column gain=NAME", cells=_NOT_1
         ),
         "preload": Refused(
-            f"preload|preloads background|fixed|existing|bus+{_AMOUNT} reserved|used+capacity|bandwidth =headroom",
+            f"preload|preloads background|fixed|existing|base|bus+{_AMOUNT}|pce =background|headroom "
+            "reserved|used+capacity|bandwidth",
             "edges carry only the demands; add that load to them, or take it off the capacity",
         ),
         "utilization": Refused(
@@ -135,7 +136,7 @@ MEANINGS: dict[str, dict[str, Read | Refused]] = {
         ),
         "module": Refused("module|modules|increment step|lot+size", "capacity is bought in any amount", GROWTH),
         "curve": Refused(
-            "=vdf|curve|function vdf|curve+type|function|form delay+function|curve conical|conic|akcelik =vdfa",
+            "=vdf|vdfa|curve|function vdf|curve+type|function|form|name delay+function|curve conical|conic|akcelik",
             "every edge has the BPR curve", ROADS, r"(?!bpr$|0$).+",
         ),
         "other toll": Refused(
@@ -154,6 +155,13 @@ MEANINGS: dict[str, dict[str, Read | Refused]] = {
             "banned|prohibited|forbidden|restricted bus|hov|truck|transit|walk|bike|pedestrian+only no+cars|trucks",
             "an edge is open to all; a capacity of 0 closes it", cells=_STATED,
         ),
+        "not built": Refused(
+            "=planned|isplanned|proposed|future|underconstruction", "a capacity of 0 closes an edge", cells=_TRUE
+        ),
+        "footpath": Refused(
+            "=highway|fclass facility|link|road+type|class", "cars take any link that a capacity of 0 does not close",
+            ROADS, "(foot|cycle|bike|bridle)(way|path)|path|steps|pedestrian|sidewalk|crosswalk",
+        ),
         "allowed kinds": Refused(
             "allowed|permitted+products|commodities|classes|vehicles|uses|use|modes =modes",
             "who may use an edge belongs in commodity_edges or vehicle_edges", cells=_VARIED,
@@ -166,10 +174,10 @@ MEANINGS: dict[str, dict[str, Read | Refused]] = {
         "value": Read("number", "", REJECTION),
         "commodity": Read("id"),
         "vehicle_class": _kept("id", CLASS_HEADERS, ROADS),
-        "size": _SIZE._replace(words=_SIZE.words.replace("|weight|pce", "|pce")),
+        "size": _SIZE,
         "penalty": _ALL_SHIPPED,
         "path limit": Refused(
-            f"{_MOST}|budget|bound|sla+latency|delay|rtt|hops|hop|length|distance|time|days|hours",
+            f"{_MOST}|budget|bound|sla+latency|delay|rtt|ms|hops|hop|length|distance|time|days|hours",
             "a path may be of any length; list the paths that will do in allowed_paths",
         ),
         "path rule": Refused(

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from distflow.formats.tables import headers
 from distflow.formats.tables.directions import way_back_of
 from distflow.formats.tables.headers import header_words, is_numeric, key, label, meaning_of, or_ignore, words_of
-from distflow.formats.tables.meanings import ALL, COSTS, LABEL_WORDS, MEANINGS, READ, ROADS, Refused
+from distflow.formats.tables.meanings import ALL, COSTS, GROWTH, LABEL_WORDS, MEANINGS, READ, ROADS, Refused
 from distflow.formats.tables.zones import HUB
 from distflow.model.arrays import Flags, Ints
 from distflow.model.flows.network import repeats
@@ -20,7 +20,7 @@ from distflow.model.table import Role, Table
 
 _KEYS = {"edges": ("tail", "head"), "demands": ("source", "sink"), "supplies": ("node", "commodity")}
 _ALTERNATIVES = r"(time|demand)?(period|slice|slot)|scenario|timeofday|tod|timeday"
-_DATES = r"date|day|hour|week|month|year|quarter|season|timestamp|interval|snapshot"
+_DATES = r"date|day|hour|week|month|year|quarter|season|timestamp|interval|snapshot|epoch"
 _DATE_CELL = r"\d\d?:\d\d.*|\d+[/.]\d\d?[/.]\d+.*|(19|20)\d\d[01]\d[0-3]\d(\D.*|\d\d:.*)?"
 """A time or a date, as `words_of` gives it: without its dashes and spaces."""
 _ITEMS = "order|shipment|request|ticket|booking|trip|agent|flow|demand|service|tunnel|link|edge|circuit"
@@ -40,7 +40,7 @@ def refusal_of(name: str, header: str) -> list[Refused]:
         return all({*words} & {*group.split("|")} for group in groups) or bool(re.fullmatch(joined, whole))
 
     rows = (row for row in MEANINGS[name].values() if isinstance(row, Refused))
-    is_label = LABEL_WORDS.intersection(words) and "only" not in words
+    is_label = LABEL_WORDS.intersection(words) and not {"only", "vdf", "curve", "type"} & {*words}
     return [] if is_label else [row for row in rows if any(map(fits, row.words.split()))]
 
 
@@ -83,7 +83,8 @@ def _check_column(name: str, table: Table, column: str, problem: str | None) -> 
         words, word = words_of(table, column)
         matters = [bool(one and re.fullmatch(row.cells, one)) if row.cells else one != words[0] for one in words]
         cause = f"{{}} would change the answer, and is not read: {row.cause.replace('NAME', shlex.quote(header))}"
-        table.refuse(np.array(matters)[word], column, f"{cause}. {or_ignore(name, header)}")
+        is_open = table.numbers("capacity", np.inf) != 0 if name == "edges" and problem not in GROWTH else True
+        table.refuse(np.array(matters)[word] & is_open, column, f"{cause}. {or_ignore(name, header)}")
     if name == "edges" and (meaning := way_back_of(header)) and problem in READ[name][meaning].by:
         cause = "it is for the way back, and no row has one; add reverse_capacity"
         table.doubt(column, f"{cause}. {or_ignore(name, header)}")
@@ -104,8 +105,10 @@ def _is_period(name: str, table: Table, column: str) -> bool:
         return re.fullmatch(f"({_ALTERNATIVES}|{_DATES})(id)?", key(column)) is not None
     cells = set(words_of(table.taking(np.arange(min(len(table), 100))), column)[0]) - {""}
     is_dated = bool(cells) and all(re.fullmatch(_DATE_CELL, cell) for cell in cells)
-    is_named = any(re.fullmatch(f"{_ALTERNATIVES}|{_DATES}|datetime", word) for word in header_words(column))
-    is_step = re.fullmatch(f"({_ALTERNATIVES}|time|t|ts|step|timestep|matrix)(id)?", key(column)) is not None
+    is_named = any(
+        re.fullmatch(f"{_ALTERNATIVES}|{_DATES}|datetime|time|minute", word) for word in header_words(column)
+    )
+    is_step = re.fullmatch(f"({_ALTERNATIVES}|t|ts|tm|step|timestep|matrix|sample)(id)?", key(column)) is not None
     return is_dated or is_named or is_step or pa.types.is_temporal(table.data[column].type)
 
 
@@ -129,7 +132,7 @@ def _check_pooling(supplies: Table, unread: list[str]) -> None:
     for column in (one for one in unread if not pa.types.is_nested(supplies.data[one].type)):
         group = _codes(supplies, [column])
         volume, excess = np.bincount(group, np.abs(supply)), np.abs(np.bincount(group, supply))
-        if (volume > 0).sum() > 1 and (excess <= 1e-9 * volume).all() and not is_numeric(supplies, column):
+        if (volume > 0).sum() > 1 and (excess <= 1e-9 * volume).all():
             remedy = f"if those are commodities, give --column commodity={shlex.quote(column)}"
             cause = f"the supplies balance within each of its values; {remedy}"
             supplies.doubt(column, f"{cause}. {or_ignore('supplies', column)}")

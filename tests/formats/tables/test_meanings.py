@@ -90,6 +90,7 @@ def test_edges_mean_the_same_in_any_holder(text, expected, holder, save, run, tm
         (two_edges("oneway", "yes", "sometimes"), r"line 3\), column 'oneway': 'sometimes' is no known direction"),
         (two_edges("direction", "F", "B"), "both or backward"),
         (two_edges("status", "open", "mothballed"), r"line 3\), column 'status': 'mothballed' is neither"),
+        (two_edges("status", "", "Planned"), "'Planned' is neither"),
         (two_edges("allowed_uses", "auto", "hovercraft;sled"), "no known mode"),
         ("u,v,capacity,cost,oneway\na,b,5,1,no\nb,a,5,9,no\n", "a second two-way edge, or the way back"),
         (two_edges("dir", "1", "2"), "column 'dir': 2 is no known direction"),

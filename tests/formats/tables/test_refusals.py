@@ -35,6 +35,10 @@ REFUSED = [
     ("edges", "BackgroundVolume", [0, 9], "equilibrium"),
     ("edges", "reserved_bandwidth", [0, 2], "max-flow"),
     ("edges", "vdf_type", [0, 1], "equilibrium"),
+    ("edges", "vdf_name", ["BPR", "Akcelik"], "equilibrium"),
+    ("edges", "highway", ["primary", "footway"], "equilibrium"),
+    ("edges", "planned", [False, True], "concurrent"),
+    ("edges", "base_flow", [0, 3], "equilibrium"),
     ("edges", "toll_truck", [0, 2.5], "equilibrium"),
     ("edges", "reverse_time", [1, 2], "equilibrium"),
     ("edges", "travel_time", [5, 1], "equilibrium"),
@@ -49,11 +53,13 @@ REFUSED = [
     ("demands", "unit_weight", [1, 20], "concurrent"),
     ("demands", "bidirectional", ["yes", "no"], "concurrent"),
     ("demands", "status", ["confirmed", "Cancelled"], "min-cost"),
+    ("demands", "time_index", [0, 1], "concurrent"),
     ("demands", "week", [1, 2], "min-cost"),
     ("demands", "Zeitpunkt", ["2030-01-05 08:00", "2030-01-05 09:00"], "concurrent"),
     ("demands", "measured at", pd.to_datetime(["2030-01-05", "2030-01-06"]), "concurrent"),
     ("demands", "class", ["car", "truck"], "equilibrium"),
     ("supplies", "Sorte", ["rye", "rye", "oats", "oats"], "min-cost"),
+    ("supplies", "grade", [95, 95, 98, 98], "min-cost"),
     ("supplies", "period", [1, 1, 2, 2], "min-cost"),
     ("supplies", "production_cost", [2, 0, 3, 0], "min-cost"),
     ("nodes", "handling_cost", [1, 0], "min-cost"),
@@ -130,6 +136,17 @@ def test_labels_need_no_flag(problem):
 )
 def test_a_column_troubles_only_the_problems_that_it_bears_on(header, cells, harmless):
     assert solved(tables("edges", header, cells), harmless).status == "optimal"
+
+
+def test_what_a_closed_edge_holds_does_not_matter():
+    edges = EDGES | {"capacity": [0, 10], "preload": [5, 0], "highway": ["footway", "primary"]}
+    assert solved({"edges": edges, "demands": DEMANDS}, "equilibrium").edges["flow"].to_pylist() == [0, 7]
+
+
+def test_demands_name_their_product_as_the_own_costs_do():
+    own = {"product": ["nuts"], "edge": [0], "cost": [9]}
+    given = {"edges": EDGES, "demands": DEMANDS | {"product": ["nuts", "bolts"]}, "commodity_edges": own}
+    assert solved(given, "min-cost").objective == pytest.approx(3 * 2 + 4 * 1, rel=1e-4)
 
 
 def test_where_chooses_rows():
