@@ -22,13 +22,14 @@ _PART = re.compile(r"(part|data)[-_.]?\d.*|[0-9a-f]{8}.*|\d+([_.].*)?|[^=]+=.*",
 def table_entries(names: Sequence[str]) -> dict[str, list[list[str]]]:
     """For each table, the entries that may hold it, in ranks. A name without a suffix may be a folder of parts."""
     stems = {table: table for table in TABLES} | (_GMNS if is_gmns_folder(names) else {})
-    ranks = {table: [_matching(names, f"({stem}){form}") for form in _FORMS] for table, stem in stems.items()}
+    named = {table: _matching(names, rf"({stem})(\..*)?") for table, stem in stems.items()}
+    ranks = {table: [_matching(own, f"[^.]*{form}") for form in _FORMS] for table, own in named.items() if own}
     return {table: found for table, found in ranks.items() if any(found)}
 
 
 def is_gmns_folder(names: Sequence[str]) -> bool:
-    has_links, has_edges = (any(_matching(names, stem + form) for form in _FORMS) for stem in ("links?", "edges"))
-    return has_links and not has_edges
+    forms = "|".join(_FORMS)
+    return bool(_matching(names, f"links?({forms})")) and not _matching(names, f"edges({forms})")
 
 
 def settings_files(names: Sequence[str]) -> list[str]:
@@ -106,4 +107,5 @@ def has_companions(file: str) -> bool:
 
 def _matching(names: Iterable[str], pattern: str) -> list[str]:
     """Hidden files, such as the `._NAME` that macOS leaves on shared drives, are never input."""
-    return [name for name in names if name[0] != "." and re.fullmatch(pattern, name, re.IGNORECASE)]
+    fits = re.compile(pattern, re.IGNORECASE).fullmatch
+    return [name for name in names if name[0] != "." and fits(name)]

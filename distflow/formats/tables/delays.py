@@ -106,7 +106,8 @@ def _free_flow(columns: _Columns, cost: Floats) -> Floats:
     is_derivable = all(find("edges", edges, one) for one in ("length", "free_speed"))
     is_vouched = "cost" in edges and role in (Role.NAMED, Role.SETTLED)
     has_rival = timed or (is_derivable and "free" in key(find("edges", edges, "free_speed")[0]))
-    has_cost = is_vouched or ("cost" in edges and cost.any() and not (role == Role.MONEY and has_rival))
+    is_idle = (role == Role.MONEY and has_rival) or (not cost.any() and (timed or is_derivable))
+    has_cost = is_vouched or ("cost" in edges and edges.is_filled("cost") and not is_idle)
     if has_cost:
         time, header, lacking = (
             np.where(columns.is_open, cost, np.maximum(cost, 0.0)),
@@ -122,7 +123,7 @@ def _free_flow(columns: _Columns, cost: Floats) -> Floats:
             )
         columns.used.append("cost")
         source = f"the column {label(edges, 'cost')!r}"
-    elif timed or is_derivable or "cost" in edges:
+    elif timed or is_derivable:
         time, lacking, source = _own_times(columns)
         header = timed[0] if timed else columns.find("length") or "cost"
     else:

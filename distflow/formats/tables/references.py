@@ -52,6 +52,8 @@ def by_row_number(name: str, own: Table, edges: Table) -> Table:
     """
     if not len(own):
         return own if "edge" in own else own.having(edge=np.zeros(0, np.int64))
+    if "edge" in own and "tail" not in own and not others("edges", edges):
+        return own  # Only row numbers can be meant.
     matches = {} if "edge" not in own or not own.is_filled("edge") else _by_edge(own, edges)
     theirs = {key(header): header for header in others("edges", edges)}
     for header in (one for one in others(name, own) if key(one) in theirs and own.is_filled(one)):

@@ -65,6 +65,7 @@ def test_a_time_that_is_missing_or_in_doubt_is_refused():
     edges, demands = {"tail": [1], "head": [2], "capacity": [1]}, {"source": [1], "sink": [2], "demand": [1]}
     for more, cause in [
         ({}, "the free-flow time is missing"),
+        ({"cost": [0]}, "every free-flow time is 0"),
         ({"length": [1], "free_speed": [0]}, "row 0, column 'free_speed'"),
         ({"cost": [1], "alpha": [1], "vdf_alpha": [2]}, "both 'alpha' and 'vdf_alpha'"),
         ({"cost": [1], "b": ["north"]}, "row 0, column 'b': 'north' is not a number"),
