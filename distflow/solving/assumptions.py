@@ -1,5 +1,6 @@
 """What the input is taken to mean for a problem: what is assumed, and what plays no part."""
 
+import logging
 from collections.abc import Collection, Iterator
 
 import numpy as np
@@ -29,7 +30,8 @@ def state_assumptions(model: Model, settings: Settings) -> dict[str, dict[str, s
     spec, used = settings.spec, [*(settings.limit or ())]
     if not spec.is_program:
         edges = model.table("edges")
-        notify(describe_network(model.network))
+        if logging.getLogger("distflow").isEnabledFor(logging.INFO):
+            notify(describe_network(model.network))
         if edges.roles.get("undirected") == Role.TWO_WAY and model.network.undirected.any():
             assume(
                 f"{edges.origin}: a two-way edge's directions share its capacity; reverse_capacity gives each its own."
