@@ -51,6 +51,7 @@ class Instance:
         matrix: Any = None,
         rows: Any = None,
         columns: Any = None,
+        column: Mapping[str, str] | None = None,
         ignore: str | Sequence[str] = (),
         where: Mapping[str, Any] | None = None,
         length_unit: str | None = None,
@@ -59,7 +60,7 @@ class Instance:
         given = {"edges": edges, "demands": demands, "nodes": nodes, "supplies": supplies}
         given |= {"commodity_edges": commodity_edges, "matrix": matrix, "rows": rows, "columns": columns}
         given |= {"vehicle_classes": vehicle_classes, "vehicle_edges": vehicle_edges, "allowed_paths": allowed_paths}
-        hints = _hints(ignore, where, length_unit=length_unit, speed_unit=speed_unit)
+        hints = _hints(ignore, where, column=column or {}, length_unit=length_unit, speed_unit=speed_unit)
         with accounting() as self._account:
             self._model = Model(resolved(_in_memory(given, hints), hints), "the instance")
         self._read_seconds = 0.0
@@ -93,9 +94,11 @@ class Instance:
 
 
 def _in_memory(given: dict[str, Any], hints: Hints) -> dict[str, Table]:
+    check_hints(hints)
     given = {name: data for name, data in given.items() if data is not None and not hints.ignores(name)}
     array = given.pop("matrix") if is_matrix(given.get("matrix")) else None
     tables = {name: frame_table(name, data, hints) for name, data in given.items()}
+    check_hints_used(tables, hints)
     if array is not None:
         tables |= program_tables(array, tables.get("rows"), tables.get("columns"))
     if "nodes" in given and "edges" in given:

@@ -11,11 +11,13 @@ from distflow.formats.hints import Hints
 from distflow.formats.instances import read_table
 from distflow.formats.python.frames import frame_table
 from distflow.formats.remote_instances import copy_input
+from distflow.formats.tables.headers import others
 from distflow.formats.tables.references import by_row_number
 from distflow.formats.tables.refusals import check_table
 from distflow.model.errors import InputError
 from distflow.model.flows.scenarios import FAMILIES, Scenarios, added_up, family, parse_scenarios
 from distflow.model.model import Model
+from distflow.model.notices import account, pass_over
 from distflow.model.table import Table
 from distflow.storage.uri import Location, Uri
 
@@ -30,7 +32,11 @@ def read_scenarios(failures: Any, model: Model, hints: Hints | None = None) -> S
     hints, is_file = hints or Hints(), isinstance(failures, str | PathLike)
     table = _read(failures, hints) if is_file else frame_table("failures", failures, hints)
     table = by_row_number("failures", table, model.table("edges"))
-    check_table("failures", table, None)
+    check_table("failures", {"failures": table}, None)
+    # If the file lies in the instance's folder, it was listed when that was read.
+    account().not_read[:] = [one for one in account().not_read if Path(one).absolute() != Path(table.origin).absolute()]
+    for header in others("failures", table):
+        pass_over(table.place(None, header))
     return parse_scenarios(table, model)
 
 

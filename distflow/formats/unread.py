@@ -13,8 +13,9 @@ import pyarrow.parquet as pq
 
 from distflow.formats import layout
 from distflow.formats.hints import Hints
-from distflow.formats.tables.headers import candidates, header_words, key
-from distflow.formats.tables.meanings import LABEL_WORDS
+from distflow.formats.tables.headers import candidates, header_words, is_numeric, key, meaning_of, words_of
+from distflow.formats.tables.meanings import LABEL_WORDS, OFF_WORDS
+from distflow.formats.tables.refusals import refusal_of
 from distflow.formats.tables.tool_settings import ToolSettings
 from distflow.formats.tables.turns import check_movements
 from distflow.formats.tables.zones import ends_of, zone_column
@@ -24,7 +25,7 @@ from distflow.formats.text.workbooks import unread_sheets
 from distflow.model.errors import InputError
 from distflow.model.ids import Ids, as_integers
 from distflow.model.notices import apart, collecting, fault, pass_over
-from distflow.model.table import Table
+from distflow.model.table import FALSE_WORDS, TRUE_WORDS, Table
 from distflow.storage import limits
 
 _HARMLESS_FILES = re.compile(
@@ -35,26 +36,13 @@ _HARMLESS_FILES = re.compile(
 _REFERENCES = (
     r"(nodes?|links?|edges?|arcs?|zones?|sites?|from|to|via|tail|head|source|sink|target|origin|dest(ination)?|u|v)"
 )
-_DESCRIPTIONS = LABEL_WORDS | {
-    *[
-        "x",
-        "y",
-        "lat",
-        "lon",
-        "lng",
-        "latitude",
-        "longitude",
-        "coord",
-        "geometry",
-        "wkt",
-        "city",
-        "country",
-        "count",
-        "counts",
-        "flow",
-        "share",
-    ]
-}
+_DESCRIPTIONS = re.compile(
+    f"{LABEL_WORDS.pattern}|x|y|lat|lon|lng|latitude|longitude|coord|geometry|wkt|counts?|flow|share"
+    "|address|city|country|zip|postcode|postal|phone|rack|serial"
+)
+_SET_ASIDE = {"backup", "bak", "copy", "old", "original", "previous", "result", "results", "output", "solution"}
+"""Words in a file's or a sheet's name."""
+_CLOSING = re.compile("clos|outage|ban|block|exclu|avoid|down|fail|restrict|limit|through|transit", re.IGNORECASE)
 _SETTINGS = r"datasetname|longlength|(length|speed)unit|speed|crs|numberofiterations|demandperiod\w+|modetype"
 _SAMPLED_ROWS = 1000
 
@@ -120,41 +108,48 @@ def _samples(file: Path, hints: Hints) -> list[Table]:
 
 def check_unread(table: Table, name: str, tables: Mapping[str, Table], replaced: Collection[str] = ()) -> None:
     """Refuses a table that names this network's edges or nodes, unless all else in it only describes them."""
-    headers, edges = table.data.column_names, tables["edges"]
-    rivals = {"failures": {"scenario"}} | {one: {"demand" if one == "demands" else "node"} for one in replaced}
-    if len({*headers}) < len(headers) or any(
-        needs <= candidates(one, headers, Hints()).keys() for one, needs in rivals.items()
-    ):
+    headers = table.data.column_names
+    rivals = {"failures": "scenario"} | {one: "demand" if one == "demands" else "node" for one in replaced}
+    is_rival = any(column in candidates(one, headers, Hints()) for one, column in rivals.items())
+    is_skim = headers[:2] == ["source", "sink"] and "time" in headers and "demand" not in headers
+    is_study = is_skim or headers[-2:] == ["flow", "share"]  # As `skim` and `select-link` write them.
+    if is_rival or is_study or len({*headers}) < len(headers) or _SET_ASIDE.intersection(header_words(name)):
         return
+    known = _all_ids(tables)
+    naming = [header for header in headers if _names_any(table, header, known)]
+    rest = [header for header in headers if header not in naming and not re.fullmatch(r"unnamed\d*|id", key(header))]
+    terms = [header for header in rest if not any(map(_DESCRIPTIONS.fullmatch, header_words(header)))]
+    of_nodes = len(naming) == 1 and _names_any(table, naming[0], ends_of(tables["edges"])) and not _CLOSING.search(name)
+    if of_nodes and not re.search("link|edge|arc", key(naming[0])):
+        terms = [header for header in terms if _may_limit(table, header)]
+    if naming and (terms or not rest):
+        remedy = "Give it the name of one that is, such as nodes or commodity_edges"
+        cause = f"it names this network's edges or nodes, but its table is not one that is read. {remedy}"
+        table.doubt(naming[0], f"{cause}. If it does not matter, give --ignore {shlex.quote(name)}")
+
+
+def _all_ids(tables: Mapping[str, Table]) -> Ids:
+    """Of the nodes, the zones and the edges, and the edges' row numbers."""
+    edges = tables["edges"]
     own_ids = (as_integers(edges.column(one)) for one in edges.data.column_names if re.search("id$", key(one)))
     zones = [as_integers(tables["nodes"].column(one)) for one in [zone_column(tables.get("nodes"))] if one]
-    known = Ids.of(
-        pa.chunked_array([ends_of(edges).values]), *own_ids, *zones, pa.chunked_array([np.arange(len(edges))])
-    )
-    naming = []
-    for header in headers:
-        with suppress(pa.ArrowException):
-            cells = as_integers(table.column(header)[:_SAMPLED_ROWS].drop_null())
-            is_reference = any(re.fullmatch(_REFERENCES + "(id)?", one) for one in (*header_words(header), key(header)))
-            is_text = any(not re.fullmatch(r"[-\d.,]*", cell) for cell in cells.to_pylist())
-            lists_nodes = is_reference and header_words(header)[-1:] == ["nodes"] and len(cells)
-            naming += [header] * bool(
-                lists_nodes or ((is_reference or is_text) and 2 * (known.find(cells) >= 0).sum() > len(cells))
-            )
-    rest = [header for header in headers if header not in naming and not re.fullmatch(r"unnamed\d*|id", key(header))]
-    if naming and not (
-        rest and all(_DESCRIPTIONS.intersection(header_words(header)) or _is_skim(headers) for header in rest)
-    ):
-        cause = "it names this network's edges or nodes, but its table is not one that is read"
-        table.doubt(
-            naming[0],
-            f"{cause}. Give it the name of one that is or, if it does not matter, give --ignore {shlex.quote(name)}",
-        )
+    ends, numbers = (pa.chunked_array([ids]) for ids in (ends_of(edges).values, np.arange(len(edges))))
+    return Ids.of(ends, *own_ids, *zones, numbers)
 
 
-def _is_skim(headers: list[str]) -> bool:
-    """Whether these are the columns of what `skim` or `select-link` writes."""
-    return (headers[:2] == ["source", "sink"] and "time" in headers and "demand" not in headers) or headers[-2:] == [
-        "flow",
-        "share",
-    ]
+def _names_any(table: Table, header: str, known: Ids) -> bool:
+    """Whether most of a column's cells are these ids. Numbers count only under a header such as `link` or `from`."""
+    with suppress(pa.ArrowException):
+        cells, words = as_integers(table.column(header)[:_SAMPLED_ROWS].drop_null()), header_words(header)
+        is_reference = any(re.fullmatch(_REFERENCES + "(id)?", one) for one in (*words, key(header)))
+        is_text = any(not re.fullmatch(r"[-\d.,]*", cell) for cell in cells.to_pylist())
+        if words[-1:] == ["nodes"]:
+            return len(cells) > 0
+        return (is_reference or is_text) and bool(2 * (known.find(cells) >= 0).sum() > len(cells))
+    return False
+
+
+def _may_limit(table: Table, header: str) -> bool:
+    """Of what is said of a node, only numbers, flags and statuses can limit it."""
+    is_switch = {*words_of(table, header)[0]} & {*TRUE_WORDS, *FALSE_WORDS, *OFF_WORDS}
+    return bool(is_switch or meaning_of("nodes", header) or refusal_of("nodes", header) or is_numeric(table, header))

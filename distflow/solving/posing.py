@@ -21,15 +21,15 @@ def headers_of(model: Model) -> dict[str, Table]:
 
 def posed(model: Model, problem: str | None, also_read: Collection[str] = ()) -> Model:
     """The model as this problem reads it, or a refusal of what would change its answer and is not honoured."""
-    own_terms = model.tables.get("commodity_edges")
-    for name, table in headers_of(model).items():
+    tables = headers_of(model)
+    for name in tables:
         with apart():
-            check_table(name, table, problem, also_read, has_own_costs=own_terms is not None and "cost" in own_terms)
+            check_table(name, tables, problem, also_read)
     if problem not in ROADS or "edges" not in model.tables:
         return model
     if (edges := as_roads(model.table("edges"))) is model.table("edges"):
         return model
-    tables = headers_of(model) | {"edges": edges}
+    tables["edges"] = edges
     tables |= {name: on_both_ways(tables[name], edges, owner) for name, owner in EDGE_OWNERS.items() if name in tables}
     roads = Model(tables, model.origin, model.problem)
     return PartitionedModel(roads, model.parts) if isinstance(model, PartitionedModel) else roads

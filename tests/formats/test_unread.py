@@ -24,6 +24,8 @@ def net(save):
         ("Sperrungen.tsv", "Ort\tGrenze\nMill\t1\n"),
         ("modules.csv", "edge,size,cost\n0,40,9\n"),
         ("demands_pm.csv", DEMANDS),
+        ("outages.csv", "site,reason\nMill,flood\n"),
+        ("sites.csv", "site,situation\nMill,closed\n"),
         ("limits.parquet", None),
         ("limits.xlsx", None),
     ],
@@ -48,6 +50,9 @@ def test_a_table_that_names_the_network_is_refused(name, text, net, save):
         ("counts.csv", "link_id,count\nL1,900\n"),
         ("risks.csv", "scenario,link_id\nflood,L1\n"),
         ("times.csv", "source,sink,time,cost\nPort,Town,3,3\n"),
+        ("edges - Copy.csv", EDGES),
+        ("demands_old.csv", DEMANDS),
+        ("contacts.csv", "site,manager,zip\nMill,the miller,10001\n"),
         ("empty.csv", ""),
     ],
 )
@@ -62,3 +67,22 @@ def test_demands_that_the_user_chose_among_several(net, save):
     result = distflow.solve(distflow.read(net, evening), "max-flow")
     assert result.objective == 3
     assert {str(net / "demands.csv"), str(net / "night.csv")} <= set(result.not_read)
+
+
+def test_a_table_of_failures_in_the_folder_is_read(net, save):
+    risks = save("net/risks.csv", "scenario,link_id,cause\nflood,L1,rain\n")
+    not_read = distflow.solve(net, "max-flow", failures=risks).not_read
+    assert str(risks) not in not_read
+    assert f"{risks}, column 'cause'" in not_read
+
+
+def test_a_pivot_table_is_not_the_demands(tmp_path):
+    sheets = {
+        "Lanes": {"from": ["Port"], "to": ["Town"], "capacity": [5]},
+        "Orders": {"origin": ["Port"], "destination": ["Town"], "quantity": [2]},
+        "Pivot": {"Row Labels": ["Port", "Grand Total"], "Sum of quantity": [2, 2]},
+    }
+    with pd.ExcelWriter(tmp_path / "plan.xlsx") as book:
+        for title, columns in sheets.items():
+            pd.DataFrame(columns).to_excel(book, sheet_name=title, index=False)
+    assert distflow.solve(tmp_path / "plan.xlsx", "max-flow").objective == 2

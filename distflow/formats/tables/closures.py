@@ -5,16 +5,16 @@ import re
 import numpy as np
 
 from distflow.formats.tables.headers import find, or_ignore, words_of
+from distflow.formats.tables.meanings import OFF_WORDS
 from distflow.model.arrays import Flags
 from distflow.model.ids import Ids
 from distflow.model.notices import assume
 from distflow.model.table import FALSE_WORDS, TRUE_WORDS, Role, Table
 
-_OFF = ("closed", "inactive", "disabled", "outofservice", "down", "failed", "offline", "decommissioned", "retired")
 _ON = ("open", "active", "enabled", "inservice", "operational", "online", "existing", "built", "live")
 _NOT_YET = ("planned", "proposed", "future", "underconstruction")
 """Whether such an edge counts depends on the year that is studied, so it is refused."""
-_SWITCHES = {"closed": (TRUE_WORDS, FALSE_WORDS), "open": (FALSE_WORDS, TRUE_WORDS), "status": (_OFF, _ON)}
+_SWITCHES = {"closed": (TRUE_WORDS, FALSE_WORDS), "open": (FALSE_WORDS, TRUE_WORDS), "status": (OFF_WORDS, _ON)}
 """By meaning, the cells that close a row, and those that leave it open."""
 
 _CARS = r"all|a|auto|autos|c|car|cars|sov|drive|p|passenger|vehicle|motor(vehicle|car)"

@@ -57,7 +57,7 @@ _FLAGS = {
 _CODED = "dir direction directions directionality traveldirection dirtravel flowdirection dirflag"
 _TYPED = "type edgetype linktype"
 """These hold directions in what Gephi exports, and otherwise labels."""
-_BACK = "reverse|reversed|rev|backward|backwards|back|bwd|ba|tf|ji|opposite|return"
+_BACK = "reverse|reversed|rev|backward|backwards|back|bwd|ba|btoa|tf|ji|opposite|return|backhaul"
 _TERMS = {"capacity": np.inf, "cost": 0.0, "lower": 0.0, "gain": 1.0}
 """With what an empty cell means."""
 

@@ -18,9 +18,10 @@ from distflow.model.errors import InputError
 from distflow.model.notices import assume
 from distflow.model.table import Role, Table, stored_roles
 
-FORTH = {"ab": "ba", "ft": "tf", "fwd": "bwd", "forward": "backward"}
+FORTH = {"ab": "ba", "atob": "btoa", "ft": "tf", "fwd": "bwd", "forward": "backward"}
 """The words that mark a column as holding from tail to head, each with its opposite."""
 _UNITS = "m|km|mi|miles|ft|feet|met(er|re)s|kph|kmh|kmph|mph|mins?|minutes|s|sec|seconds|h|hours|[kmgt]bps|vph"
+_UNITS += "|usd|eur|gbp"
 
 
 @lru_cache(4096)
@@ -209,7 +210,7 @@ def _missing(name: str, table: Table, column: str, free: list[int]) -> int:
     is_number = COLUMNS[name][column].kind == "number" and len(set(headers)) == len(headers)
     fitting = [at for at in free if is_number and is_numeric(table, headers[at])]
     remedy = f"give --column {column}={shlex.quote(headers[fitting[0]]) if len(fitting) == 1 else 'NAME'}"
-    remedy = "rename it" if table.origin == name else remedy
+    remedy = "rename it" if name == "failures" else remedy
     remedy += ". A matrix needs origins down its first column, and destinations across" * (column == "source")
     listed = ", ".join(header[:40] for header in headers[:20]) or "none"
     cause = f"the column is missing; found {listed}. If one of these is it, {remedy}"

@@ -3,6 +3,7 @@
 A column that has no row here is only a label.
 """
 
+import re
 from typing import Literal, NamedTuple
 
 from distflow.model.flows.roads import CLASS_HEADERS
@@ -50,10 +51,15 @@ _TO_ZONE = "dzone tozone destinationzone destzone targetzone dtaz totaz desttaz 
 _NODE = Read("id", "| id name", required=True)
 _EDGE = {"edge": Read("id", "link"), "tail": Read("id", _FROM), "head": Read("id", _TO + " sink")}
 _PRODUCT = "product sku item material article goods"
-_STATUS = {
+OFF_WORDS = ("closed", "inactive", "disabled", "outofservice", "down", "failed", "offline", "decommissioned", "retired")
+_WHOSE = "link edge lane route road line circuit port interface node site oper operational admin ifoper ifadmin"
+_STATUS: dict[str, Read | Refused] = {
     "closed": _kept("text", "isclosed disabled isdisabled blocked inactive outofservice"),
     "open": _kept("text", "isopen enabled isenabled active isactive inservice operational available"),
-    "status": _kept("text", "linkstatus edgestatus nodestatus sitestatus operstatus adminstatus state"),
+    "status": _kept("text", " ".join(f"{one}status {one}state" for one in _WHOSE.split()) + " state lifecycle"),
+    "other status": Refused(
+        "status|state", "if it closes what it marks, give --column status=NAME", cells="|".join(OFF_WORDS)
+    ),
 }
 PER_LANE = "lanecapacity capacityperlane capperlane"
 
@@ -72,6 +78,7 @@ _FIXED_CHARGE = Refused(
     "costs are per unit of flow or of capacity, with no fixed part",
     COSTS - ROADS | GROWTH,
 )
+_ALL_ROUTED = "every row is routed; choose rows with --where NAME=VALUE"
 _ALL_SHIPPED = Refused(
     "penalty|shortage|backorder unmet|lost+cost", "all must be shipped; add an edge at that cost", COSTS - ROADS
 )
@@ -100,7 +107,10 @@ MEANINGS: dict[str, dict[str, Read | Refused]] = {
         "toll": _kept("number", "tolls vdftoll vdftoll1", ROADS),
         "expansion_cost": _kept("number", "upgradecost", GROWTH),
         "fixed charge": _FIXED_CHARGE,
-        "second cost": Refused("=generalizedcost", "if it is the cost, give --column cost=NAME", COSTS - ROADS),
+        "second cost": Refused(
+            "=generalizedcost|costusd|costeur|costgbp", "if it is the cost, give --column cost=NAME", COSTS - ROADS
+        ),
+        "currency": Refused("=currency|ccy", "nothing is converted; give all costs in one", COSTS - ROADS, _VARIED),
         "commodity": Refused(
             f"=commodity|{_PRODUCT.replace(' ', '|')}",
             "an edge is open to all; a commodity's own terms belong in commodity_edges", cells=_VARIED,
@@ -110,7 +120,7 @@ MEANINGS: dict[str, dict[str, Read | Refused]] = {
             "if it is the capacity, give --column capacity=NAME", cells=r"\d.*",
         ),
         "least flow": Refused(
-            f"=min|minimum|low|lb {_LEAST}+{_AMOUNT}|capacity|commitment",
+            f"=min|minimum|low|lb|moq {_LEAST}+{_AMOUNT}|capacity|commitment",
             "if it is the least flow, give --column lower=NAME",
         ),
         "loss": Refused("=loss|losses|lossrate|lossfactor", "the share that arrives belongs in a column 'gain'"),
@@ -118,7 +128,7 @@ MEANINGS: dict[str, dict[str, Read | Refused]] = {
             "=efficiency|multiplier|yield", "if it is the share that arrives, give --column gain=NAME", cells=_NOT_1
         ),
         "preload": Refused(
-            f"preload|preloads background|fixed|existing|base|bus+{_AMOUNT}|pce =background|headroom "
+            f"preload|preloads background|bg|fixed|existing|base|bus+{_AMOUNT}|pce =background|headroom "
             "reserved|used+capacity|bandwidth",
             "edges carry only the demands; add that load to them, or take it off the capacity",
         ),
@@ -159,8 +169,8 @@ MEANINGS: dict[str, dict[str, Read | Refused]] = {
             "=planned|isplanned|proposed|future|underconstruction", "a capacity of 0 closes an edge", cells=_TRUE
         ),
         "footpath": Refused(
-            "=highway|fclass facility|link|road+type|class", "cars take any link that a capacity of 0 does not close",
-            ROADS, "(foot|cycle|bike|bridle)(way|path)|path|steps|pedestrian|sidewalk|crosswalk",
+            "=highway|fclass|mode facility|link|road+type|class", "cars take every link; a capacity of 0 closes it",
+            ROADS, r"(\W*((foot|cycle|bike|bridle)(way|path)|path|steps|pedestrian|(side|cross)?walk|bike))+\W*",
         ),
         "allowed kinds": Refused(
             "allowed|permitted+products|commodities|classes|vehicles|uses|use|modes =modes",
@@ -193,8 +203,9 @@ MEANINGS: dict[str, dict[str, Read | Refused]] = {
             f"=bidirectional|symmetric|twoway|duplex|roundtrip reverse|return|ba+{_AMOUNT}|trips",
             "a demand goes one way; add a row for the way back", cells=_NOT_0,
         ),
-        "cancelled": Refused("=status|state|active|enabled", "every row is routed; choose rows with --where NAME=VALUE",
-                             cells=f"{_FALSE}|cancell?ed|inactive|disabled"),
+        "inactive": Refused("=status|state|active|enabled", _ALL_ROUTED, cells=f"{_FALSE}|inactive|disabled"),
+        "cancelled": Refused("status|state", _ALL_ROUTED, cells="cancell?ed|void(ed)?"),
+        "is cancelled": Refused("=cancelled|canceled|iscancelled|iscanceled", _ALL_ROUTED, cells=_TRUE),
     },
     "supplies": {
         "node": _NODE,
@@ -218,8 +229,11 @@ MEANINGS: dict[str, dict[str, Read | Refused]] = {
         "amount": Refused("=supply|demand", "what leaves and arrives belongs in the table supplies"),
         "transit": Refused("=transit|transship|transshipment|passable allow|can+transit|through|transshipment",
                            "if it says where flow may pass, give --column through=NAME", cells=_FALSE),
-        "cost": Refused("=cost|delay|penalty handling|transit|transfer|processing|signal|turn+cost|delay|penalty",
-                        "only edges have costs; make the node two, with an edge between them", COSTS),
+        "cost": Refused(
+            "=cost|unitcost|costperunit|fee|delay|penalty "
+            "handling|transit|transfer|processing|signal|turn+cost|fee|charge|delay|penalty",
+            "only edges have costs; make the node two, with an edge between them", COSTS,
+        ),
         "fixed charge": _FIXED_CHARGE,
         "second capacity": Refused(f"handling|switching|processing|{_MOST}+capacity|flow|throughput",
                                    "if it limits what passes, give --column nodes.capacity=NAME", cells=r"\d.*"),
@@ -262,6 +276,7 @@ MEANINGS: dict[str, dict[str, Read | Refused]] = {
         **_EDGE,
         "node": Read("id"),
         "part": Refused("capacity|remaining|factor|fraction|derate", "a failure closes an edge whole"),
+        "inactive": Refused("=active|enabled|include|included", "every row is studied; remove it", cells=_FALSE),
     },
     "matrix": {
         "row": Read("id", required=True),
@@ -291,28 +306,8 @@ READ = {name: {one: row for one, row in rows.items() if isinstance(row, Read)} f
 COLUMNS = {name: {one: row for one, row in rows.items() if row.renamed} for name, rows in READ.items()}
 """The standard columns."""
 
-LABEL_WORDS = frozenset(
-    [
-        "name",
-        "names",
-        "label",
-        "note",
-        "notes",
-        "comment",
-        "description",
-        "url",
-        "updated",
-        "operator",
-        "owner",
-        "observed",
-        "measured",
-        "walk",
-        "bike",
-        "bicycle",
-        "foot",
-        "ped",
-        "pedestrian",
-        "wheelchair",
-    ]
+LABEL_WORDS = re.compile(
+    "names?|label|notes?|comment|description|url|updated|operator|owner|observed|measured|control"
+    "|walk|bike|bicycle|foot|ped|pedestrian|wheelchair"
 )
 """A header with one of these describes something else than the model's flow, as `toll_operator` does."""

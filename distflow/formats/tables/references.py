@@ -6,7 +6,7 @@ import shlex
 import numpy as np
 import pyarrow as pa
 
-from distflow.formats.tables.headers import carried, key, label, others
+from distflow.formats.tables.headers import carried, key, label, or_ignore, others
 from distflow.formats.tables.zones import ends_of
 from distflow.model.arrays import Ints
 from distflow.model.flows.network import repeats
@@ -16,6 +16,7 @@ from distflow.model.notices import assume
 from distflow.model.table import Role, Table
 
 _BLANK, _UNKNOWN = -1, -2
+_EDGE_ID = re.compile("(circuit|link|edge|cable|span)(id|ref|name)?|id")
 _Match = tuple[Ints, Ints]
 """A code for each row that refers to edges, and one for each edge. A row means the edges with its code."""
 
@@ -60,6 +61,8 @@ def by_row_number(name: str, own: Table, edges: Table) -> Table:
         match = _by_cells(own, header, edges, theirs[key(header)])
         if re.search("id$|circuit", key(header)) or (match[0] != _UNKNOWN).all():
             matches[header] = match
+    for header in (one for one in others(name, own) if not matches and key(one) != "id" and own.is_filled(one)):
+        matches |= _by_other_id(name, own, header, edges) if _EDGE_ID.fullmatch(key(header)) else {}
     if "tail" in own and "head" in own and (matches or name != "failures"):
         matches["head"] = _by_ends(own, edges, is_link=name == "failures")
     if not matches:
@@ -106,6 +109,20 @@ def _by_edge(own: Table, edges: Table) -> dict[str, _Match]:
     if (number[given] < 0).any():
         return {}  # The table's own parser says what is wrong.
     return {"edge": (np.where(given, number, _BLANK), np.arange(len(edges)))}
+
+
+def _by_other_id(name: str, own: Table, header: str, edges: Table) -> dict[str, _Match]:
+    """An id that the edges head otherwise. If they lack it, it may be all that tells parallel edges apart."""
+    for column in (one for one in others("edges", edges) if _EDGE_ID.fullmatch(key(one))):
+        if ((match := _by_cells(own, header, edges, column))[0] != _UNKNOWN).all():
+            assume(f"{own.origin}: {header!r} is taken for the column {column!r} of {edges.origin}.")
+            return {header: match}
+    if "tail" in own and "head" in own:
+        code, codes = _by_ends(own, edges, is_link=name == "failures")
+        is_parallel = np.isin(code, codes[repeats(_by_ends(own, edges, is_link=False)[1])]) & ~own.is_empty(header)
+        cause = "several edges join this row's ends, and none has the id {}; give the edges this column too"
+        own.refuse(is_parallel, header, f"{cause}. {or_ignore(name, header)}")
+    return {}
 
 
 def _by_cells(own: Table, header: str, edges: Table, column: str) -> _Match:

@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -20,11 +20,13 @@ from distflow.model.table import Role, Table
 
 _KEYS = {"edges": ("tail", "head"), "demands": ("source", "sink"), "supplies": ("node", "commodity")}
 _ALTERNATIVES = r"(time|demand)?(period|slice|slot)|scenario|timeofday|tod|timeday"
-_DATES = r"date|day|hour|week|month|year|quarter|season|timestamp|interval|snapshot|epoch"
+_SERIES = r"day|hour|week|wk|month|year|yr|quarter|season|timestamp|interval|snapshot|epoch|version"
+_DATES = f"date|{_SERIES}"
 _DATE_CELL = r"\d\d?:\d\d.*|\d+[/.]\d\d?[/.]\d+.*|(19|20)\d\d[01]\d[0-3]\d(\D.*|\d\d:.*)?"
 """A time or a date, as `words_of` gives it: without its dashes and spaces."""
-_ITEMS = "order|shipment|request|ticket|booking|trip|agent|flow|demand|service|tunnel|link|edge|circuit"
-_OWN_ID = f"({_ITEMS})?(id|no|nr|number|ref)|order|circuit"
+_ORDERS = "(sales|purchase|customer|work)?order|po|invoice|document|bol|shipment|line|sku|product|circuit"
+_ITEMS = f"{_ORDERS}|delivery|load|request|ticket|booking|trip|agent|flow|demand|service|tunnel|link|edge"
+_ID = "(id|no|nr|num|number|ref)"
 _CAPACITY_WORDS = r"cap|bandwidth|^bw|throughput|bps|limit|^max(flow|load|volume)?$|^linkspeed|^(data|bit|line)?rate"
 
 
@@ -40,7 +42,7 @@ def refusal_of(name: str, header: str) -> list[Refused]:
         return all({*words} & {*group.split("|")} for group in groups) or bool(re.fullmatch(joined, whole))
 
     rows = (row for row in MEANINGS[name].values() if isinstance(row, Refused))
-    is_label = LABEL_WORDS.intersection(words) and not {"only", "vdf", "curve", "type"} & {*words}
+    is_label = any(map(LABEL_WORDS.fullmatch, words)) and not {"only", "vdf", "curve", "type", "delay"} & {*words}
     return [] if is_label else [row for row in rows if any(map(fits, row.words.split()))]
 
 
@@ -59,22 +61,33 @@ def _unread(name: str, table: Table, problems: Collection[str]) -> Iterator[str]
             yield column
 
 
-def check_table(
-    name: str, table: Table, problem: str | None, also_read: Collection[str] = (), *, has_own_costs: bool = False
-) -> None:
+def check_table(name: str, tables: Mapping[str, Table], problem: str | None, also_read: Collection[str] = ()) -> None:
     """Without a problem, only what troubles all of them is refused."""
+    table = tables[name]
     unread = [*filter(table.is_filled, _unread(name, table, [problem] if problem else ALL))]
     unread = [column for column in unread if label(table, column) not in also_read]
     for column in unread:
-        _check_column(name, table, column, problem)
+        if name != "edges" or not _is_product(column) or _has_products(tables):
+            _check_column(name, table, column, problem)
     if name in _KEYS:
         _check_repeats(name, table, unread)
     if name == "supplies" and "commodity" not in table:
         _check_pooling(table, unread)
     if name == "edges" and problem:
+        _check_own_terms(tables, unread, problem)
         _check_capacity(table, unread, problem)
     if name == "edges" and problem in COSTS - ROADS:
-        _check_cost(table, [] if has_own_costs else unread)
+        _check_cost(table, [] if "cost" in tables.get("commodity_edges", ()) else unread)
+
+
+def _is_product(header: str) -> bool:
+    return meaning_of("supplies", header) == "commodity"
+
+
+def _has_products(tables: Mapping[str, Table]) -> bool:
+    """Where nothing is shipped by product and no lane repeats, an edge's product is what its carrier calls it."""
+    headers = (header for name, table in tables.items() if name != "edges" for header in table.data.column_names)
+    return any(map(_is_product, headers)) or bool(repeats(_codes(tables["edges"], _KEYS["edges"])).any())
 
 
 def _check_column(name: str, table: Table, column: str, problem: str | None) -> None:
@@ -102,7 +115,7 @@ def _codes(table: Table, columns: Collection[str]) -> Ints:
 def _is_period(name: str, table: Table, column: str) -> bool:
     """Edges have dates and times of their own, such as when they were built. There only the whole header counts."""
     if name == "edges":
-        return re.fullmatch(f"({_ALTERNATIVES}|{_DATES})(id)?", key(column)) is not None
+        return bool(re.fullmatch(f"({_ALTERNATIVES}|{_DATES})(id)?|(valid|effective)(from|date)", key(column)))
     cells = set(words_of(table.taking(np.arange(min(len(table), 100))), column)[0]) - {""}
     is_dated = bool(cells) and all(re.fullmatch(_DATE_CELL, cell) for cell in cells)
     is_named = any(
@@ -113,10 +126,16 @@ def _is_period(name: str, table: Table, column: str) -> bool:
 
 
 def _check_repeats(name: str, table: Table, unread: list[str]) -> None:
-    """Rows of several periods are not added up, unless they have ids of their own, as orders do."""
-    keys = [*_KEYS[name], *(one for one in unread if re.fullmatch(_OWN_ID, key(one)))]
+    """Rows of several periods are not added up, unless they have ids of their own, as orders do.
+
+    A database numbers the rows of a time series too, so beside an hour or a week a bare `id` shows nothing.
+    """
     for column in (one for one in unread if _is_period(name, table, one)):
-        if name != "edges" and re.fullmatch(f"({_ALTERNATIVES})(id)?", key(column)):
+        is_series = name != "edges" and any(re.fullmatch(_SERIES, word) for word in header_words(column))
+        own_id = f"({_ITEMS}){'' if is_series else '?'}{_ID}|{_ORDERS}"
+        keys = [*_KEYS[name], *(one for one in unread if re.fullmatch(own_id, key(one)))]
+        periods = _ALTERNATIVES + f"|{_SERIES}" * (name == "supplies")
+        if name != "edges" and re.fullmatch(f"({periods})(id)?", key(column)):
             mixed = (period := _codes(table, [column])) != period[0]
         else:
             mixed = repeats(_codes(table, keys)) & ~repeats(_codes(table, [*keys, column]))
@@ -136,6 +155,27 @@ def _check_pooling(supplies: Table, unread: list[str]) -> None:
             remedy = f"if those are commodities, give --column commodity={shlex.quote(column)}"
             cause = f"the supplies balance within each of its values; {remedy}"
             supplies.doubt(column, f"{cause}. {or_ignore('supplies', column)}")
+
+
+def _check_own_terms(tables: Mapping[str, Table], unread: list[str], problem: str) -> None:
+    """A term with the name of a product or a class in its header, such as `cost_nuts`, is that one's own."""
+    edges, amounts = tables["edges"], [tables[name] for name in ("demands", "supplies") if name in tables]
+    kinds = [
+        (table, column)
+        for table in (amounts if any(is_numeric(edges, one) for one in unread) else ())
+        for column in table.data.column_names
+        if _is_product(column) or meaning_of("demands", column) == "vehicle_class"
+    ]
+    owners = {key(word) for table, column in kinds for word in words_of(table, column)[0]}
+    for column in unread if owners else ():
+        words = header_words(column)
+        splits = [("".join(words[:at]), "".join(words[at:])) for at in range(1, len(words))]
+        terms = [
+            meaning_of("edges", term) for split in splits for owner, term in (split, split[::-1]) if owner in owners
+        ]
+        if any(term and READ["edges"][term].kind == "number" and problem in READ["edges"][term].by for term in terms):
+            cause = "it is one product's or class's own term, which belongs in commodity_edges or vehicle_edges"
+            edges.doubt(column, f"{cause}. {or_ignore('edges', column)}")
 
 
 def _check_capacity(edges: Table, unread: list[str], problem: str) -> None:

@@ -134,6 +134,8 @@ class _Book:
         required = required or name == "edges"
         if len(titles) > 1 or not required:
             titles = [title for title in titles if _fits(name, self.sheet(title), self._hints)]
+            if name == "demands":  # A pivot table of two columns looks like a matrix with one destination.
+                titles = [title for title in titles if self.sheet(title).cells.any(axis=0).sum() > 2] or titles
         if required and not titles:
             cause = f"none of the sheets {', '.join(map(repr, self.shown[:10]))} has the columns of the {name}"
             raise InputError(f"{self._file}: {cause}; give the right sheet the name {name!r}")

@@ -46,6 +46,18 @@ REFUSED = [
     ("edges", "loss", [0, 0.1], "max-flow"),
     ("edges", "SKU", ["nuts", "bolts"], "min-cost"),
     ("edges", "month", [1, 2], "min-cost"),
+    ("edges", "valid_from", ["2020-01-01", "2024-01-01"], "min-cost"),
+    ("edges", "Contract state", ["signed", "inactive"], "min-cost"),
+    ("edges", "highway", ["primary", "['footway', 'steps']"], "equilibrium"),
+    ("edges", "mode", ["car", "walk"], "equilibrium"),
+    ("edges", "MOQ", [0, 5], "min-cost"),
+    ("edges", "currency", ["EUR", "JPY"], "min-cost"),
+    ("edges", "bg_flow", [0, 5], "equilibrium"),
+    ("demands", "Order Status", ["Open", "Cancelled"], "min-cost"),
+    ("demands", "is_cancelled", [False, True], "min-cost"),
+    ("demands", "yr", [2025, 2030], "min-cost"),
+    ("demands", "forecast_version", ["v1", "v2"], "concurrent"),
+    ("nodes", "handling_fee", [1, 0], "min-cost"),
     ("demands", "hop_limit", [1, 3], "concurrent"),
     ("demands", "Max transit time (days)", [2, 3], "min-cost"),
     ("demands", "priority", [1, 2], "max-flow"),
@@ -104,6 +116,10 @@ HARMLESS = {
         "preload": [0, 0],
         "vdf": ["BPR", "bpr"],
         "return_date": ["2030-01-01", "2030-01-02"],
+        "access_control": ["none", "full"],
+        "Contract status": ["signed", "renewal due"],
+        "currency": ["EUR", "EUR"],
+        "cost_center": [4100, 4200],
         "AADT": [12000, 8000],
         "turn:lanes": ["left|through", None],
     },
@@ -147,6 +163,47 @@ def test_demands_name_their_product_as_the_own_costs_do():
     own = {"product": ["nuts"], "edge": [0], "cost": [9]}
     given = {"edges": EDGES, "demands": DEMANDS | {"product": ["nuts", "bolts"]}, "commodity_edges": own}
     assert solved(given, "min-cost").objective == pytest.approx(3 * 2 + 4 * 1, rel=1e-4)
+
+
+@pytest.mark.parametrize("header", ["admin_state", "ifOperStatus", "Circuit Status", "Lane status"])
+def test_a_status_closes_its_edge(header):
+    assert solved(tables("edges", header, ["down", "up"]), "min-cost").objective == pytest.approx(7 * 2)
+
+
+@pytest.mark.parametrize(
+    ("ids", "period", "is_series"),
+    [("id", "hour", True), ("id", "order_date", False), ("Sales Order", "week", False), ("PO", "Ship date", False)],
+)
+def test_which_ids_show_that_rows_are_orders(ids, period, is_series):
+    demands = DEMANDS | {ids: [1, 2], period: [8, 9]}
+    faults = distflow.check(distflow.Instance(EDGES, demands), "min-cost").faults
+    assert [period in fault for fault in faults] == [True] * is_series
+
+
+def test_a_supply_is_not_sent_to_an_earlier_week():
+    with pytest.raises(distflow.InputError, match="--where week=VALUE"):
+        solved({"edges": EDGES, "supplies": {"node": ["a", "b"], "supply": [3, -3], "week": [2, 1]}}, "min-cost")
+
+
+def test_products_on_edges_matter_only_where_products_are_shipped():
+    edges = EDGES | {"head": ["b", "c"], "product": ["wave", "ethernet"]}
+    assert solved({"edges": edges, "demands": DEMANDS}, "min-cost").objective == pytest.approx(7)
+    with pytest.raises(distflow.InputError, match="commodity_edges"):
+        solved({"edges": edges, "demands": DEMANDS | {"product": ["wave", "ethernet"]}}, "min-cost")
+
+
+@pytest.mark.parametrize("header", ["cost_nuts", "Wing nuts capacity"])
+def test_a_column_for_each_product(header):
+    demands = DEMANDS | {"product": ["nuts", "Wing nuts"]}
+    with pytest.raises(distflow.InputError, match=f"{header}.*commodity_edges"):
+        solved({"edges": EDGES | {header: [5, 1]}, "demands": demands}, "min-cost")
+
+
+def test_a_frames_columns_can_be_named():
+    edges = {"tail": ["a"], "head": ["b"], "capacity": [9], "km": [2]}
+    assert solved(distflow.Instance(edges, DEMANDS, column={"cost": "km"}), "min-cost").objective == pytest.approx(14)
+    with pytest.raises(distflow.InputError, match="no column 'miles'"):
+        distflow.Instance(edges, DEMANDS, column={"cost": "miles"})
 
 
 def test_where_chooses_rows():
