@@ -6,6 +6,7 @@ python -m benchmarks.papers INSTANCES_FOLDER [TABLE ...] [--write]
 import argparse
 import time
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -114,6 +115,7 @@ def uncapped_blocks(folder: Path) -> list[str]:
 
 
 def whole_cost(folder: Path) -> list[str]:
+    @wraps(BudgetShard.find_cheapest)
     def from_nothing(shard: BudgetShard) -> float:
         shard._held = shard._free
         return 0.0

@@ -89,7 +89,7 @@ def exchange(floats: int) -> float:
         pool = runtime.pool([partial(np.ones, floats)] * 2)
         for _ in range(500):
             began = time.perf_counter()
-            pool.call("__add__", vector)
+            pool.call(np.ndarray.__add__, vector)
             seconds.append(time.perf_counter() - began)
     return 1e3 * float(np.median(seconds))
 

@@ -181,12 +181,13 @@ class _Pool:
     def __len__(self) -> int:
         return len(self._shards)
 
-    def call(self, method: str, *args: Any) -> Any:
-        return self._exchange(method, [partial(getattr(shard, method), *args) for shard in self._shards], shared=args)
+    def call(self, method: Callable[..., Any], *args: Any) -> Any:
+        tasks = [partial(getattr(shard, method.__name__), *args) for shard in self._shards]
+        return self._exchange(method.__name__, tasks, shared=args)
 
-    def scatter(self, method: str, args: Sequence[tuple[Any, ...]]) -> Any:
-        tasks = [partial(getattr(shard, method), *own) for shard, own in zip(self._shards, args, strict=True)]
-        return self._exchange(method, tasks, each=args)
+    def scatter(self, method: Callable[..., Any], args: Sequence[tuple[Any, ...]]) -> Any:
+        tasks = [partial(getattr(shard, method.__name__), *own) for shard, own in zip(self._shards, args, strict=True)]
+        return self._exchange(method.__name__, tasks, each=args)
 
     def apply(self, function: Callable[..., Any], *args: Any) -> Any:
         return self.reduce(function, None, *args)

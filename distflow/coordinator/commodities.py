@@ -45,7 +45,7 @@ class CommodityPool:
         shards = max(1, min(job.shards, count))
         shares = [_share(self.commodities, graph, np.arange(first, count, shards)) for first in range(shards)]
         self.pool = job.runtime.pool([partial(shard, part, job.settings, i) for i, part in enumerate(shares)])
-        self._stranded = np.sort(np.concatenate(self.pool.call("stranded")))
+        self._stranded = np.sort(np.concatenate(self.pool.call(CommodityShard.stranded)))
 
     def unless_stranded(self, run: Callable[["CommodityPool"], Run]) -> Run:
         return _Stranded(self) if len(self._stranded) else run(self)

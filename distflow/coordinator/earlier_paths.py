@@ -13,7 +13,7 @@ from distflow.coordinator.run import Job
 from distflow.jit.compiler import lean
 from distflow.model.arrays import Flags, Ints
 from distflow.model.errors import InputError
-from distflow.model.flows.graph import build_graph, offsets
+from distflow.model.flows.graph import Indices, build_graph, offsets
 from distflow.model.flows.network import Network
 from distflow.model.flows.passages import starts_of, with_passages
 from distflow.model.model import Model
@@ -152,7 +152,7 @@ def _note_demands(shard: PairShard, first_row: int, source: Ints, sink: Ints) ->
     _noted(shard)["demands"].append(np.array([first_row + own, source[own], sink[own]]))
 
 
-def _match_demands(shard: PairShard, network: Network, arrival: Ints) -> None:
+def _match_demands(shard: PairShard, network: Network, arrival: Indices) -> None:
     noted, pairs = _noted(shard), shard.pairs
     row, source, sink = np.concatenate(noted.pop("demands"), axis=1)
     vertex = np.where((sink < 0) | (sink == source), sink, arrival[sink])

@@ -66,7 +66,7 @@ class Expansion:
 
     def conclusion(self, pool: Pool, price: Floats) -> Conclusion:
         """Every figure is computed afresh from the shards' best flows and the prices."""
-        load, price = np.array(pool.call("load")), self._with_closed_edges_priced(price)
+        load, price = np.array(pool.call(ScenarioShard.load)), self._with_closed_edges_priced(price)
         terms = self._paid(pool, price) - [self.network.capacity_value(own) for own in price]
         own_figures = [
             Round(cost, term, overload)
@@ -82,7 +82,7 @@ class Expansion:
 
     def impossible(self, pool: Pool, obstacle: Floats) -> Conclusion:
         """`obstacle` has the prices that prove it. Without any, a pair has no path."""
-        load, price = np.array(pool.call("load")), self._with_closed_edges_priced(obstacle)
+        load, price = np.array(pool.call(ScenarioShard.load)), self._with_closed_edges_priced(obstacle)
         value = np.array([self.network.capacity_value(own) for own in price])
         need = np.divide(self._paid(pool, price), value, out=np.zeros(len(value)), where=value > 0)
         worst, overloads = self._worst(need.tolist()), [self.plan_for(own)[2] for own in load[:, None]]

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from distflow.blocks.pairs.pair_shard import PairShard
 from distflow.coordinator.gather import gather_flow, is_on_workers
 from distflow.coordinator.run import Conclusion, Job, Round, Run
 from distflow.model.arrays import Flags, Floats
@@ -34,7 +35,7 @@ def conclude_pairs(
     if infeasible and budget is not None:
         # The same prices may prove no more than that the budget is too small.
         infeasible = certificate.proves_infeasible(
-            certificate.combined(pool.call("distance_sums", price)), network.capacity_value(price)
+            certificate.combined(pool.call(PairShard.distance_sums, price)), network.capacity_value(price)
         )
     length = network.cost + price if problem.uses_costs and not infeasible else price
     (flow, distance_sums, routed, value, max_distance, unreachable), tables = gather_flow(job, pool, length)
@@ -78,7 +79,7 @@ def conclude_pairs(
 
 def _stretched(job: Job, pool: Pool, price: Floats) -> Floats:
     """Prices under which no uncapped pair is nearer than its value, unless no limited edge is in its way."""
-    stretch = certificate.combined(pool.call("distance_sums", price)).stretch
+    stretch = certificate.combined(pool.call(PairShard.distance_sums, price)).stretch
     if math.isinf(stretch):
         return job.model.network.limited * job.model.demand_summary.max_value
     return price if stretch == 1 else price * (stretch * (1 + 1e-13))
@@ -104,10 +105,10 @@ def unless_hopeless(job: Job, pool: Pool, run: Callable[[], Run]) -> Run:
     """The run, unless a pair that no path joins, or that no edge limits, settles the matter at once."""
     network = job.model.network
     if not job.settings.spec.may_reject:
-        hopeless = math.isinf(certificate.combined(pool.call("distance_sums", network.cost)).paid)
+        hopeless = math.isinf(certificate.combined(pool.call(PairShard.distance_sums, network.cost)).paid)
     else:
         hopeless = job.model.demand_summary.uncapped and math.isinf(
-            certificate.combined(pool.call("distance_sums", network.limited * 1.0)).stretch
+            certificate.combined(pool.call(PairShard.distance_sums, network.limited * 1.0)).stretch
         )
     return _Hopeless(job, pool) if hopeless else run()
 

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from distflow.blocks.programs.column_shard import ColumnShard
 from distflow.coordinator.run import Conclusion, Job, Round, Run
 from distflow.model.arrays import Flags, Floats
 from distflow.model.ids import Ids
@@ -40,18 +41,19 @@ class Incumbent:
     def offer_point(self) -> float:
         """Make the shards' point feasible, whatever its scale. Returns the objective of that."""
         pool = self._pool
-        cover, pack, weight = zip(*pool.call("rescale", total(pool.call("begin_repair"))), strict=True)
+        activity = total(pool.call(ColumnShard.begin_repair))
+        cover, pack, weight = zip(*pool.call(ColumnShard.rescale, activity), strict=True)
         for widely in (False, True):
             covered = total(cover)
             if (covered >= _MET).all():
                 break
-            room = np.maximum(total(pool.call("aim", widely)), 1e-300)
+            room = np.maximum(total(pool.call(ColumnShard.aim, widely)), 1e-300)
             share = np.where(covered >= _MET, 0.0, np.minimum(1 - covered, room)) / room
-            cover, pack, weight = zip(*pool.call("top_up", share), strict=True)
+            cover, pack, weight = zip(*pool.call(ColumnShard.top_up, share), strict=True)
         objective = float(total(pack).max() if self._form.program.problem.scales_limits else self._offset + sum(weight))
         if self._sense * objective < self._sense * self.objective:
             self.objective = objective
-            pool.call("keep")
+            pool.call(ColumnShard.keep)
         return objective
 
     def offer_prices(self, cover_price: Floats, pack_price: Floats) -> float:
@@ -61,7 +63,7 @@ class Incumbent:
         The bound is at least as good as the Lagrangian one over 0 ≤ x ≤ cap.
         """
         if self._sense < 0:
-            shares, additions = zip(*self._pool.call("underpayment", pack_price), strict=True)
+            shares, additions = zip(*self._pool.call(ColumnShard.underpayment, pack_price), strict=True)
             share, added = np.max(shares, axis=0), np.max(additions, axis=0)
             if np.isfinite(share).all() and (share * pack_price).sum() < added.sum():
                 added = share * pack_price
@@ -71,9 +73,9 @@ class Incumbent:
                 if not (capacity_value := pack_price.sum()) > 0:
                     return 0.0
                 cover_price, pack_price = cover_price / capacity_value, pack_price / capacity_value
-            share = np.max(self._pool.call("overpayment", cover_price, pack_price), axis=0)
+            share = np.max(self._pool.call(ColumnShard.overpayment, cover_price, pack_price), axis=0)
             cover_price = cover_price * np.maximum(1 - _MARGIN - share, 0)
-        surplus = sum(self._pool.call("surplus", cover_price, pack_price)) if self._any_capped else 0.0
+        surplus = sum(self._pool.call(ColumnShard.surplus, cover_price, pack_price)) if self._any_capped else 0.0
         bound = float(self._offset + pack_price.sum() + surplus if self._sense < 0 else cover_price.sum() - surplus)
         if self._sense * bound > self._sense * self.bound:
             self.bound, self.cover_price, self.pack_price = bound, cover_price, pack_price
@@ -87,7 +89,8 @@ class Incumbent:
             self.offer_point()
         if math.isinf(self.bound):
             self.offer_prices(self.cover_price, self.pack_price)
-        return _conclude(self._form, np.concatenate(self._pool.call("best")), self.cover_price, self.pack_price)
+        best = np.concatenate(self._pool.call(ColumnShard.best))
+        return _conclude(self._form, best, self.cover_price, self.pack_price)
 
 
 def even_prices(form: StandardForm) -> tuple[Floats, Floats]:

@@ -28,7 +28,9 @@ def restore_run(run: Run, folder: Uri) -> None:
     run.restore(read_state(folder / _COORDINATOR))
     for pool, files in _pools(run, folder):
         for shard, file in enumerate(files):
-            pool.scatter("restore", [(read_state(file) if other == shard else None,) for other in range(len(pool))])
+            states = [(read_state(file) if other == shard else None,) for other in range(len(pool))]
+            pool.scatter(Stateful.restore, states)
+            del states  # One shard's state at a time is in memory.
 
 
 def _pools(run: Resumable, folder: Uri) -> Iterator[tuple[Pool, list[Uri]]]:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from distflow.blocks.master.block_shard import BlockShard, Usage
 from distflow.coordinator.driver import StallTest, gap_plus_overload
 from distflow.coordinator.run import Round
 from distflow.model.arrays import Floats
 from distflow.model.flows.certificate import PROOF_MARGIN
-from distflow.runtime.pool import Pool
+from distflow.runtime.pool import Args, Pool
 
 PATIENCE = 3000
 """A run gives up after this many rounds, or twice as many as it had had, without a tenth more progress."""
@@ -40,9 +41,9 @@ class SharedRows:
         self.limit = np.where(self.live, limit, 0.0)
         self.size = np.where(self.live, np.abs(limit), 1.0)
 
-    def move(self, method: str, *args: Any) -> None:
+    def move(self, method: Callable[[Any, *Args], Usage], *args: *Args) -> None:
         """Call a method of the shards that answers with their `Usage`."""
-        load, self.cost = self.pool.reduce(_usage_after, _joint_usage, method, *args)
+        load, self.cost = self.pool.reduce(_usage_after, _joint_usage, method.__name__, args)
         self.load = load * self.live
         self._fits = self._fits or self.overload() == 0
 
@@ -71,19 +72,19 @@ class SharedRows:
         if self._fits:
             return False
         capacity_value = inner(price, self.limit)
-        if sum(self.pool.call("least", price, 0.0)) > capacity_value + PROOF_MARGIN * inner(price, self.size):
+        if sum(self.pool.call(BlockShard.least, price, 0.0)) > capacity_value + PROOF_MARGIN * inner(price, self.size):
             self.infeasible, self.price = True, price
         return self.infeasible
 
     def _lagrangian(self, price: Floats) -> float:
-        least: float = sum(self.pool.call("least", price, float(self.costly)))
+        least: float = sum(self.pool.call(BlockShard.least, price, float(self.costly)))
         if self.costly:
             return least - inner(price, self.limit)
         capacity_value = inner(price, self.size)
         return least / capacity_value if capacity_value else 0.0
 
 
-def _usage_after(shard: Any, method: str, *args: Any) -> tuple[Floats, float]:
+def _usage_after(shard: Any, method: str, args: tuple[Any, ...]) -> tuple[Floats, float]:
     usage = getattr(shard, method)(*args)
     return usage.load, usage.cost
 

@@ -120,11 +120,11 @@ class _Run(Resumable):
             self.idle = 0 if self.last.gap < 0.9 * self.best.gap else self.idle + 1
             if self.last.gap <= self.best.gap:
                 self.best = self.last
-                self.pool.call("keep")
+                self.pool.call(RoadShard.keep)
             yield self.best.round
 
     def conclude(self) -> Conclusion:
-        job, roads, loads = self.job, self.roads, self.pool.call("load")
+        job, roads, loads = self.job, self.roads, self.pool.call(RoadShard.load)
         sizes = [each.car_equivalents for each in roads.classes] or [1.0]
         load = folded([sizes[member] * own for member, own in zip(self.members, loads, strict=True)], np.add)
         delay, edges = self._delay(load), job.model.table("edges")
@@ -199,11 +199,11 @@ class _Run(Resumable):
         # A shard matches demands by their ends alone, so it could take another class's paths for its own.
         paths = reuse(self.job, None if self.roads.classes else self.pool).paths
         if paths is not None:
-            self.pool.call("adopt", paths)
+            self.pool.call(RoadShard.adopt, paths)
 
     def _refuse_unreachable(self, delay: Floats) -> NoReturn:
         model = self.job.model
-        rows = np.concatenate(self.pool.call("unreachable", delay))
+        rows = np.concatenate(self.pool.call(RoadShard.unreachable, delay))
         row, name, demands = int(rows.min()), model.network.nodes.name, model.demands
         vehicle = "".join(f" that is open to {each.name!r}" for each in self.roads.classes if row in each.rows)
         others = f" (and {len(rows) - 1:,} more)" if len(rows) > 1 else ""

@@ -59,7 +59,7 @@ class BlockRun(ABC):
         A stop does not wait for those points, as the blocks have answered these prices before.
         """
         limits, size = self.limits, np.abs(self.limits.limit)
-        answers = [answer for part in self.pool.call("answers") for answer in part]
+        answers = [answer for part in self.pool.call(MixingShard.answers) for answer in part]
         load = limits.load(total(answer.use for answer in answers))
         price, refutes = self.proof() if self._barren is None else (self._barren, False)
         price = np.maximum(limits.load(limits.row_price(price)), 0)  # A row with both limits has one price.
@@ -78,14 +78,14 @@ class BlockRun(ABC):
         return conclusion(sum(answer.cost for answer in answers), bound, overload)
 
     def least(self, price: Floats, cost_weight: float) -> float:
-        loads, costs = zip(*self.pool.call("respond", price, cost_weight), strict=True)
+        loads, costs = zip(*self.pool.call(MixingShard.respond, price, cost_weight), strict=True)
         return inner(price, total(loads)) + cost_weight * float(sum(costs))
 
     def _barren_rows(self) -> Floats:
         """Prices on the rows that no block can cover. Exponential prices, never 0, could not prove that."""
         price = np.ones(len(self.limits.limit))
         while price.any():
-            covered = price * total(part.load for part in self.pool.call("respond", price, 0.0)) != 0
+            covered = price * total(part.load for part in self.pool.call(MixingShard.respond, price, 0.0)) != 0
             if not covered.any():
                 break
             price = np.where(covered, 0.0, price)

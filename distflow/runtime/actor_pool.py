@@ -18,7 +18,7 @@ from distflow.runtime.folding import Fold
 from distflow.runtime.host import Action, Request
 from distflow.runtime.messages.channel import Body, decoded, encoded, pickled
 from distflow.runtime.messages.wire import Hangup
-from distflow.runtime.pool import Answer, Builder
+from distflow.runtime.pool import Answer, Args, Builder
 from distflow.runtime.workers import Worker
 
 SNAPSHOT_SECONDS = 60.0
@@ -64,20 +64,20 @@ class ActorPool:
     def __len__(self) -> int:
         return len(self._owner)
 
-    def call(self, method: str, *args: Any) -> list[Any]:
+    def call(self, method: Callable[[Any, *Args], Answer], *args: *Args) -> list[Answer]:
         self._snapshot_if_due()
-        return self._record(_Step("call", method, [encoded(args)] * len(self)))
+        return self._record(_Step("call", method.__name__, [encoded(args)] * len(self)))
 
-    def scatter(self, method: str, args: Sequence[tuple[Any, ...]]) -> list[Any]:
+    def scatter(self, method: Callable[[Any, *Args], Answer], args: Sequence[tuple[*Args]]) -> list[Answer]:
         self._snapshot_if_due()
-        return self._record(_Step("scatter", method, self._by_owner(args)))
+        return self._record(_Step("scatter", method.__name__, self._by_owner(args)))
 
-    def apply(self, function: Callable[..., Any], *args: Any) -> list[Any]:
+    def apply(self, function: Callable[[Any, *Args], Answer], *args: *Args) -> list[Answer]:
         self._snapshot_if_due()
         return self._record(_Step("apply", "", [encoded((function, args))] * len(self)))
 
     def reduce(
-        self, function: Callable[..., Answer], combine: Callable[[Answer, Answer], Answer], *args: Any
+        self, function: Callable[[Any, *Args], Answer], combine: Callable[[Answer, Answer], Answer], *args: *Args
     ) -> Answer:
         self._snapshot_if_due()
         parts = self._record(_Step("reduce", "", [encoded((function, combine, len(self), args))] * len(self)))

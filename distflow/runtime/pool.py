@@ -11,12 +11,13 @@ thread and on an actor, and can be rebuilt after a loss:
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, TypeVarTuple
 
 from distflow.model.arrays import Floats
 from distflow.model.stopping import check_stop
 
 Answer = TypeVar("Answer")
+Args = TypeVarTuple("Args")
 
 Builder = Callable[[], Any]
 """Makes one shard where it will live: usually `functools.partial(ShardClass, its_data)`."""
@@ -25,17 +26,20 @@ Builder = Callable[[], Any]
 class Pool(Protocol):
     def __len__(self) -> int: ...
 
-    def call(self, method: str, *args: Any) -> list[Any]:
-        """Call a method on every shard with the same arguments. The answers are in shard order."""
+    def call(self, method: Callable[[Any, *Args], Answer], *args: *Args) -> list[Answer]:
+        """Call a method, such as `PathShard.load`, on every shard. The answers are in shard order.
 
-    def scatter(self, method: str, args: Sequence[tuple[Any, ...]]) -> list[Any]:
+        Each shard runs its own method of that name, so an override counts.
+        """
+
+    def scatter(self, method: Callable[[Any, *Args], Answer], args: Sequence[tuple[*Args]]) -> list[Answer]:
         """As `call`, with each shard's own arguments."""
 
-    def apply(self, function: Callable[..., Any], *args: Any) -> list[Any]:
+    def apply(self, function: Callable[[Any, *Args], Answer], *args: *Args) -> list[Answer]:
         """As `call`, for `function(shard, *args)`."""
 
     def reduce(
-        self, function: Callable[..., Answer], combine: Callable[[Answer, Answer], Answer], *args: Any
+        self, function: Callable[[Any, *Args], Answer], combine: Callable[[Answer, Answer], Answer], *args: *Args
     ) -> Answer:
         """As `apply`, with the answers combined as `folded` does it, and as near to the shards as can be."""
 

@@ -13,7 +13,7 @@ from typing import Any, cast
 
 from distflow.model.stopping import check_stop
 from distflow.runtime.folding import Fold
-from distflow.runtime.pool import Answer, Builder, built
+from distflow.runtime.pool import Answer, Args, Builder, built
 from distflow.runtime.quota import cpu_quota
 
 
@@ -108,18 +108,18 @@ class ThreadPool:
     def __len__(self) -> int:
         return len(self._shards)
 
-    def call(self, method: str, *args: Any) -> list[Any]:
+    def call(self, method: Callable[[Any, *Args], Answer], *args: *Args) -> list[Answer]:
         return self.scatter(method, [args] * len(self))
 
-    def scatter(self, method: str, args: Sequence[tuple[Any, ...]]) -> list[Any]:
+    def scatter(self, method: Callable[[Any, *Args], Answer], args: Sequence[tuple[*Args]]) -> list[Answer]:
         calls = zip(self._shards, args, strict=True)
-        return self._exchange([partial(getattr(shard, method), *own) for shard, own in calls])
+        return self._exchange([partial(getattr(shard, method.__name__), *own) for shard, own in calls])
 
-    def apply(self, function: Callable[..., Any], *args: Any) -> list[Any]:
+    def apply(self, function: Callable[[Any, *Args], Answer], *args: *Args) -> list[Answer]:
         return self.inspect(function, [args] * len(self))
 
     def reduce(
-        self, function: Callable[..., Answer], combine: Callable[[Answer, Answer], Answer], *args: Any
+        self, function: Callable[[Any, *Args], Answer], combine: Callable[[Answer, Answer], Answer], *args: *Args
     ) -> Answer:
         fold = Fold(len(self), combine)
         self._exchange([partial(fold.include, function, *numbered, args) for numbered in enumerate(self._shards)])

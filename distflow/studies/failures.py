@@ -51,7 +51,7 @@ class FailureStudy:
             self._in_full[0] = ending
         if intact.routing is not None and intact.routing.rows * len(self._scenarios) > MOST_ROUTING_ROWS:
             self._routings = None
-        self._pool.call("start_from", base, self._routings is not None)
+        self._pool.call(ScenarioSolver.start_from, base, self._routings is not None)
         workers, spell, most = len(self._pool), SPELLS[0], 1
         while True:
             yield from self._report()

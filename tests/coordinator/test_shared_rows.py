@@ -59,7 +59,7 @@ def solve(method, use, cost, limit, costly, shards):
     for figures in islice(coordinator.rounds(), 3000):
         if relative_gap(figures.objective, figures.bound) <= GAP[method] and figures.overload <= GAP[method]:
             break
-    return rows, figures, np.concatenate(pool.call("shares"))
+    return rows, figures, np.concatenate(pool.call(Hulls.shares))
 
 
 def instance(seed, sign):

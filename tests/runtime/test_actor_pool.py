@@ -37,7 +37,9 @@ def exercise(runtime, shards=5, steps=5):
         for pool, calls in zip(pools, expected, strict=True):
             buffer[:] = step  # The caller may reuse its arrays.
             own = [step + shard * (step % 2) for shard in range(shards)]
-            answers = pool.scatter("note", [([n] * 3,) for n in own]) if step % 2 else pool.call("note", buffer)
+            answers = (
+                pool.scatter(Ledger.note, [([n] * 3,) for n in own]) if step % 2 else pool.call(Ledger.note, buffer)
+            )
             for shard in range(shards):
                 calls[shard].append(3 * own[shard])
             assert answers == calls
@@ -99,7 +101,7 @@ def test_a_snapshot_shortens_the_replay(monkeypatch):
 
     pool = Actors(ThreadWorkers(fails), 1, 1, print).pool([partial(Ledger, 0)])
     for step in range(240):
-        calls = pool.call("note", step)[0]
+        calls = pool.call(Ledger.note, step)[0]
     assert calls == [0, *range(240)]
     replayed = [request.action for request in seen if request.replayed]
     assert replayed[0] == "restore"
@@ -134,6 +136,6 @@ def test_a_shard_that_cannot_be_pickled_is_replayed_from_its_start(monkeypatch):
     pool = Actors(ThreadWorkers(on_requests(6)), 1, 1, said.append).pool([partial(Ledger, 0)])
     pool.apply(lambda ledger: setattr(ledger, "unpicklable", (n for n in ())))
     for step in range(9):
-        assert pool.call("note", step) == [[0, *range(step + 1)]]
+        assert pool.call(Ledger.note, step) == [[0, *range(step + 1)]]
     assert "No snapshot" in said[0]
     assert "Lost worker 0" in said[1]

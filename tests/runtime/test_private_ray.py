@@ -53,17 +53,17 @@ class Probe:
 def test_shards_live_on_actors_and_behave_as_on_threads(two_actors):
     with open_runtime(Settings("min-cost", **two_actors), print) as runtime:
         pool = runtime.pool([Probe] * 3)
-        pids, titles, environments = zip(*pool.call("where"), strict=True)
+        pids, titles, environments = zip(*pool.call(Probe.where), strict=True)
         assert pids[0] == pids[1] != pids[2]
         assert os.getpid() not in pids
         assert all(title.startswith("ray::ShardWorker") for title in titles)
         assert psutil.Process(pids[0]).nice() == psutil.Process().nice()
         assert OFFLINE.items() <= environments[0].items()
         assert environments[0]["RAY_AUTH_MODE"] == "token"
-        assert pool.call("writable", np.zeros(100_000), np.frombuffer(bytes(8))) == [[True, False]] * 3
+        assert pool.call(Probe.writable, np.zeros(100_000), np.frombuffer(bytes(8))) == [[True, False]] * 3
         for kind in (Refusal, distflow.InputError, MemoryError):
             with pytest.raises(kind) as caught:
-                pool.call("refuse", kind)
+                pool.call(Probe.refuse, kind)
             assert (type(caught.value), caught.value.args) == (kind, ("no",))
         with pytest.raises(ZeroDivisionError):
             runtime.pool([partial(divmod, 1, 0)])
@@ -87,7 +87,7 @@ def test_a_frozen_worker_is_replaced_and_a_slow_one_is_not_also_when_all_goes_th
     with RayWorkers(None, 2, said.append) as hired:  # A Ray of its own, whatever `two_actors` has patched.
         runtime = Actors(hired, 1, 2, said.append)
         pool = runtime.pool([Probe] * 2)
-        assert pool.call("compile") == [7, 7]
+        assert pool.call(Probe.compile) == [7, 7]
         assert sum("compiling" in line for line in said) == 1
         pool.inspect(Probe.hold_the_lock, [(2,), (0,)])
         assert runtime.losses == 0
@@ -95,12 +95,12 @@ def test_a_frozen_worker_is_replaced_and_a_slow_one_is_not_also_when_all_goes_th
         frozen = psutil.Process(runtime.active()[0].pid)
         monkeypatch.setattr(ray_workers, "dial", behind_a_firewall)
         frozen.suspend()
-        assert pool.call("writable", np.zeros(1_200_000)) == [[True]] * 2
+        assert pool.call(Probe.writable, np.zeros(1_200_000)) == [[True]] * 2
         assert (runtime.losses, runtime.failure) == (1, None)
         assert "its process froze" in "".join(said)
         assert "go through Ray" in "".join(said)
         assert not still_running([frozen], 0)
-        assert pool.call("where")[0][1].startswith("ray::ShardWorker")
+        assert pool.call(Probe.where)[0][1].startswith("ray::ShardWorker")
 
 
 SCRIPT = """

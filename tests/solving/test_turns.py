@@ -1,5 +1,7 @@
 """Min-cost in turns, on networks far smaller than those that take them by themselves."""
 
+from functools import wraps
+
 import numpy as np
 import pytest
 
@@ -21,9 +23,8 @@ def calls(monkeypatch):
         monkeypatch.setattr(turns, name, value)
     made = []
     for call in (TurnShard.begin_turns, TurnShard.end_turns):
-        monkeypatch.setattr(
-            TurnShard, call.__name__, lambda *args, call=call: made.append(call.__name__) or call(*args)
-        )
+        noted = wraps(call)(lambda *args, call=call: made.append(call.__name__) or call(*args))
+        monkeypatch.setattr(TurnShard, call.__name__, noted)
     return made
 
 

@@ -74,7 +74,7 @@ class ValueGoal(SearchGoal):
             # An edge that carries next to no value is slow to get its price, and cheap to price out.
             narrow = self._narrowest[: np.searchsorted(self._closing_cost, NEGLIGIBLE * (self.bound - self.objective))]
             price[narrow] = np.maximum(price[narrow], self._most)
-        surplus = folded(self.pool.call("surplus", price[:-1]), joint_surplus)
+        surplus = folded(self.pool.call(SourceFlows.surplus, price[:-1]), joint_surplus)
         multiple, bound = best_multiple(surplus, self._network.capacity_value(price[:-1]))
         return bound, multiple * price
 
@@ -98,6 +98,6 @@ class _Flows(Resumable):
 
     def conclude(self) -> Conclusion:
         if self._job.settings.maximizes:
-            load = total(self._pool.call("best_load"))
-            self._pool.call("trim", 1 / np.maximum(self._job.model.network.utilization(load), 1.0))
+            load = total(self._pool.call(SourceFlows.best_load))
+            self._pool.call(SourceFlows.trim, 1 / np.maximum(self._job.model.network.utilization(load), 1.0))
         return conclude_pairs(self._job, self._pool, self._goal.price[:-1])

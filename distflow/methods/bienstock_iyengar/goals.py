@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distflow.blocks.master.proximal import ProximalShard
 from distflow.coordinator.run import Round
 from distflow.model.arrays import Floats
 from distflow.model.flows.certificate import PROOF_MARGIN
@@ -68,7 +69,7 @@ class SearchGoal(ABC):
         objective = self.capacity_value(use)
         if self._sign * objective < self._sign * self.objective:
             self.objective = objective
-            self.pool.call("keep")
+            self.pool.call(ProximalShard.keep)
 
     def prove(self, price: Floats) -> None:
         bound, price = self.proof(price)
@@ -116,7 +117,7 @@ class Extreme(SearchGoal):
         mass = np.abs(price[self._rows] / self._weight[self._rows]).sum()
         if mass == 0:
             return self.bound, self.price
-        return self._sign * sum(self.pool.call("least", price / mass)), np.abs(price) / mass
+        return self._sign * sum(self.pool.call(ProximalShard.least, price / mass)), np.abs(price) / mass
 
     def question(self, target: float, accuracy: float) -> Trial:
         return aim_at(target, self._sign * self._weight / target, accuracy)
@@ -148,21 +149,24 @@ class BudgetGoal(SearchGoal):
             self._nearest = float(use[-1]), overload
         if self._rank(use[-1], overload) < self._rank(self.objective, self.overload):
             self.objective, self.overload = self.capacity_value(use), overload
-            self.pool.call("keep")
+            self.pool.call(ProximalShard.keep)
 
     def prove(self, price: Floats) -> None:
         if not self.infeasible:
             super().prove(price)
         if self.overload > 0 and not self.infeasible:
             rent = (price[:-1] * self._limit).sum()
-            if rent > 0 and sum(self.pool.call("least", np.append(price[:-1] / rent, 0.0))) > 1 + PROOF_MARGIN:
+            if (
+                rent > 0
+                and sum(self.pool.call(ProximalShard.least, np.append(price[:-1] / rent, 0.0))) > 1 + PROOF_MARGIN
+            ):
                 self.infeasible, self.price = True, price[:-1] / rent
 
     def proof(self, price: Floats) -> tuple[float, Floats]:
         if price[-1] < 1e-9 * (price[:-1] * self._limit).sum() / self._scale(self.objective):
             return self.bound, self.price  # The bound would be the difference of two huge sums.
         price = price / price[-1]
-        return sum(self.pool.call("least", price)) - float((price[:-1] * self._limit).sum()), price[:-1]
+        return sum(self.pool.call(ProximalShard.least, price)) - float((price[:-1] * self._limit).sum()), price[:-1]
 
     def aim(self) -> Trial | None:
         error, budget = self._error(*self._nearest), self.bound + self._spare * self._scale(self.bound)

@@ -5,12 +5,12 @@ form: can every row's level, weight·use + offset, be held to 1?
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from distflow.blocks.master.proximal import Extent
+from distflow.blocks.master.proximal import Extent, ProximalShard, ProximalStep
 from distflow.coordinator.run import Round
 from distflow.methods.bienstock_iyengar.goals import SearchGoal, Trial
 from distflow.model.arrays import Floats
@@ -82,32 +82,34 @@ class Blocks:
 
     def __init__(self, pool: Pool, *, linear: bool = True) -> None:
         self.pool, self._linear = pool, linear
-        self.y = self._z = self._trial = total(pool.call("use_at", 0.0))
+        self.y = self._z = self._trial = total(pool.call(ProximalShard.use_at, 0.0))
 
     def begin(self, aim: Trial, grain: float) -> Extent:
         self._z = self.y
         limit = HEADROOM * float((aim.weight * self.y).max(initial=1.0))
-        entries, diameters = zip(*self.pool.call("begin", aim.weight, limit, grain), strict=True)
+        entries, diameters = zip(*self.pool.call(ProximalShard.begin, aim.weight, limit, grain), strict=True)
         return Extent(total(entries), sum(diameters))
 
     def use_at(self, share: float) -> Floats:
-        return self.y + share * (self._z - self.y) if self._linear else total(self.pool.call("use_at", share))
+        if self._linear:
+            return self.y + share * (self._z - self.y)
+        return total(self.pool.call(ProximalShard.use_at, share))
 
     def descend(self, price: Floats, share: float) -> ProximalSum:
-        move = self.move("descend", price, share)
+        move = self.move(ProximalShard.descend, price, share)
         self._trial = move.use
         return move
 
     def advance(self, price: Floats) -> ProximalSum:
-        move = self.move("advance", price)
+        move = self.move(ProximalShard.advance, price)
         self.y, self._z = self._trial, move.use
         return move
 
     def excess_cost(self, price: Floats) -> float:
         """How much less than y the best point would pay."""
-        return float((price * self.y).sum() - sum(self.pool.call("least", price)))
+        return float((price * self.y).sum() - sum(self.pool.call(ProximalShard.least, price)))
 
-    def move(self, method: str, price: Floats, *args: float) -> ProximalSum:
+    def move(self, method: Callable[..., ProximalStep], price: Floats, *args: float) -> ProximalSum:
         uses, distances = zip(*self.pool.call(method, price, *args), strict=True)
         return ProximalSum(total(uses), sum(distances))
 

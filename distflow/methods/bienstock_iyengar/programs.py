@@ -5,13 +5,13 @@ The set Q is a box. In packing and covering it is cut by the objective, which mu
 
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
-from distflow.blocks.master.proximal import Extent
-from distflow.blocks.programs.column_steps import ColumnSteps
+from distflow.blocks.master.proximal import Extent, ProximalStep
+from distflow.blocks.programs.column_steps import BoxSteps, ColumnSteps
 from distflow.coordinator.programs import Incumbent, unless_settled
 from distflow.coordinator.run import Conclusion, Job, Resumable, Round, Run
 from distflow.coordinator.warm_start import earlier_solution
@@ -47,14 +47,14 @@ class Budgeted(Blocks):
         self._allowed = abs(self._budget) * max(self._tolerance * aim.accuracy, _EXACT)
         extent = super().begin(aim, grain)
         # Piecewise-linear steps meet the budget only to within their pieces, and the paper allows any finer ones.
-        if self._tolerance and (jump := sum(self.pool.call("jump"))) > self._allowed:
+        if self._tolerance and (jump := sum(self.pool.call(BoxSteps.jump))) > self._allowed:
             super().begin(aim, grain * self._allowed / jump)
-        self._allowed = max(self._allowed, sum(self.pool.call("jump")))
+        self._allowed = max(self._allowed, sum(self.pool.call(BoxSteps.jump)))
         return extent
 
-    def move(self, method: str, price: Floats, *args: float) -> ProximalSum:
+    def move(self, method: Callable[..., ProximalStep], price: Floats, *args: float) -> ProximalSum:
         size, surcharge = float(np.abs(price).sum()), np.zeros(len(price))
-        multiplier, low, high, last = self._relative[method] * size, -math.inf, math.inf, None
+        multiplier, low, high, last = self._relative[method.__name__] * size, -math.inf, math.inf, None
         for _ in range(_MOST_TRIES):
             surcharge[-1] = self._sign * multiplier
             answer = super().move(method, price + surcharge, *args)
@@ -69,7 +69,7 @@ class Budgeted(Blocks):
             multiplier = guess if low < guess < high else (max(low, 0.0) + high) / 2
             if not low < multiplier < high:
                 break
-        self._relative[method] = float(abs(surcharge[-1]) / size)
+        self._relative[method.__name__] = float(abs(surcharge[-1]) / size)
         return answer._replace(surcharge=surcharge)
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from distflow.blocks.master.block_shard import Points
+from distflow.blocks.master.block_shard import BlockShard, Points
 from distflow.coordinator.commodities import CommodityPool
 from distflow.coordinator.run import Conclusion, Job, Resumable, Round, Run
 from distflow.coordinator.shared_rows import SharedRows
@@ -54,8 +54,8 @@ class _Run(MasterSteps, Resumable):
         ends = np.cumsum([0, *self.blocks])
         parts = (weights[begin:end] for begin, end in pairwise(ends))
         mixes = [(_points(own @ self.columns.cost, own @ _matrix(self.columns)),) for own in parts]
-        self.shared.pool.scatter("settle", mixes)
-        self.shared.move("usage")
+        self.shared.pool.scatter(BlockShard.settle, mixes)
+        self.shared.move(BlockShard.usage)
 
     def try_refuting(self, price: Floats) -> None:
         self.shared.try_refuting(np.append(price, 0.0))
@@ -63,12 +63,12 @@ class _Run(MasterSteps, Resumable):
     def _begin(self) -> Floats:
         shared, earlier = self.shared, self.commodity_pool.earlier_prices()
         plain = shared.live / shared.size * (not shared.costly)
-        shared.move("begin", plain, float(shared.costly))
+        shared.move(BlockShard.begin, plain, float(shared.costly))
         self._generate(plain)
         return plain if earlier is None else earlier
 
     def _generate(self, price: Floats) -> None:
-        parts: list[Points] = self.shared.pool.call("points", price, float(self.shared.costly))
+        parts: list[Points] = self.shared.pool.call(BlockShard.points, price, float(self.shared.costly))
         self.blocks = [len(part.cost) for part in parts]
         blocks, cost = np.arange(sum(self.blocks)), np.concatenate([part.cost for part in parts])
         places = max(part.places for part in parts)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from distflow.blocks.pairs.path_shard import HeldPaths
+from distflow.blocks.pairs.path_shard import HeldPaths, PathShard
 from distflow.blocks.pairs.pricing import Terms
 from distflow.coordinator.pairs import unless_hopeless
 from distflow.coordinator.run import Job, Resumable, Round, Run
@@ -49,15 +49,15 @@ class _Run(PathRun, MasterSteps, Resumable):
             yield goal.best
 
     def assign(self, flow: Floats) -> None:
-        self.pool.scatter("assign", [(own,) for own in np.split(flow, np.cumsum(self.columns)[:-1])])
+        self.pool.scatter(PathShard.assign, [(own,) for own in np.split(flow, np.cumsum(self.columns)[:-1])])
 
     def try_refuting(self, price: Floats) -> None:
-        distance_sums = certificate.combined(self.pool.call("distance_sums", price))
+        distance_sums = certificate.combined(self.pool.call(PathShard.distance_sums, price))
         if certificate.proves_infeasible(distance_sums, self.job.model.network.capacity_value(price)):
             self.goal.infeasible, self.goal.proof = True, price
 
     def _held(self) -> Held:
-        parts: list[HeldPaths] = self.pool.call("held")
+        parts: list[HeldPaths] = self.pool.call(PathShard.held)
         self.columns, edges = [len(part.cost) for part in parts], len(self.goal.cost)
         uses = csr_array(vstack([csr_array(part.uses, shape=(len(part.cost), edges)) for part in parts]))
         return Held(uses, *(np.concatenate(each) for each in list(zip(*parts, strict=True))[1:]))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from distflow.blocks.pairs.increment_shard import Weights
+from distflow.blocks.pairs.increment_shard import IncrementShard, Weights
 from distflow.blocks.pairs.increments import Pace
 from distflow.model.arrays import Floats
 from distflow.runtime.pool import Pool, total
@@ -24,8 +24,8 @@ class Growth:
         self._weights = Weights.of(capacity, centre, least_weight)
         self._most = np.floor(capacity) if pace.integer else capacity if bounded else np.where(capacity > 0, np.inf, 0)
         self.load, self._level, self._turn = np.zeros(len(capacity)), 0.0, 0
-        pool.call("begin", pace, least_weight, bounded)
-        self._follow(min(pool.call("cheapest", self._open_lengths(), 0.0)))
+        pool.call(IncrementShard.begin, pace, least_weight, bounded)
+        self._follow(min(pool.call(IncrementShard.cheapest, self._open_lengths(), 0.0)))
 
     def lengths(self) -> Floats:
         return self._weights.lengths(self.load, self._pace.rate, self._level)
@@ -33,11 +33,11 @@ class Growth:
     def step(self) -> bool:
         """Young's iteration: one increment on the path of least length/value. False once no path has room."""
         length = self._open_lengths()
-        ratios = self._pool.call("cheapest", length, self._level)
+        ratios = self._pool.call(IncrementShard.cheapest, length, self._level)
         if not self._follow(min(ratios)):
             return False
         chosen = [(length, self._room(), shard == np.argmin(ratios)) for shard in range(len(ratios))]
-        self.load += total(self._pool.scatter("step", chosen))
+        self.load += total(self._pool.scatter(IncrementShard.step, chosen))
         return True
 
     def phase(self, slack: float) -> bool:
@@ -47,7 +47,8 @@ class Growth:
         # What does not divide among the shards goes to each in turn, on all edges at once.
         rooms = [np.floor((room + (shard + self._turn) % shards) / shards) for shard in range(shards)]
         loads, ratios = zip(
-            *self._pool.scatter("phase", [(length, self._level, own, shards) for own in rooms]), strict=True
+            *self._pool.scatter(IncrementShard.phase, [(length, self._level, own, shards) for own in rooms]),
+            strict=True,
         )
         self.load += total(loads)
         return self._follow(min(ratios))
@@ -56,11 +57,11 @@ class Growth:
         """The value of the feasible flow that this one gives, which the shards put on offer."""
         capacity = self._weights.capacity
         share = np.divide(capacity, self.load, out=np.ones(len(capacity)), where=self.load > capacity)
-        return sum(self._pool.call("offer", None if self._pace.integer else share))
+        return sum(self._pool.call(IncrementShard.offer, None if self._pace.integer else share))
 
     def recentre(self) -> Floats:
         """Make the present lengths the start of later passes. Returns those of the edges."""
-        self._pool.call("recentre", self._level)
+        self._pool.call(IncrementShard.recentre, self._level)
         return self.lengths()
 
     def _room(self) -> Floats:

@@ -148,7 +148,7 @@ class GargKonemann(Resumable):
 
     def _round(self) -> float:
         """Randomised rounding of the flow on offer. By default its integer parts stay, and only the rest is drawn."""
-        parts = self._pool.call("on_offer")
+        parts = self._pool.call(IncrementShard.on_offer)
         flows, demands, theory = joined(parts), self._job.model.demands, self._settings.theory
         kept = np.floor(flows.flow) * (not theory)
         rooms = (
@@ -159,7 +159,7 @@ class GargKonemann(Resumable):
         pace = young_pace(self._settings.gap, self.constraints, True) if theory else Pace(0.0, _STEPS_OF_THE_REST, True)
         whole = kept + round_randomly(listed(flows), flows.flow - kept, edges, pairs, pace, self._rng)
         own = np.split(whole, np.cumsum([len(part.flow) for part in parts])[:-1])
-        return sum(self._pool.scatter("offer_instead", [(flow,) for flow in own]))
+        return sum(self._pool.scatter(IncrementShard.offer_instead, [(flow,) for flow in own]))
 
     def _growth(self, pace: Pace, least_weight: float, *, bounded: bool) -> Growth:
         return Growth(self._pool, self._network.capacity, self._centre, pace, least_weight, bounded=bounded)
@@ -173,7 +173,7 @@ class GargKonemann(Resumable):
     def _keep(self, value: float) -> Round:
         if value > self._value:
             self._value = value
-            self._pool.call("keep")
+            self._pool.call(IncrementShard.keep)
         return Round(self._value, self._bound)
 
 

@@ -59,7 +59,7 @@ class BudgetSearch(Resumable):
 
     def __init__(self, commodity_pool: CommodityPool) -> None:
         self.commodity_pool, self.pool, self.settings = commodity_pool, commodity_pool.pool, commodity_pool.job.settings
-        self.cheapest = sum(self.pool.call("find_cheapest"))
+        self.cheapest = sum(self.pool.call(BudgetShard.find_cheapest))
         self.price, self.refuted = np.zeros(len(commodity_pool.limit)), False
         self.overload, self._costs = self.settings.allowed_overload, _highest_costs(commodity_pool)
         self.bracket = Bracket(
@@ -79,7 +79,7 @@ class BudgetSearch(Resumable):
 
     def _begin(self) -> None:
         if (earlier := self.commodity_pool.earlier_prices()) is not None:
-            self._offer(earlier, sum(self.pool.call("minimum", earlier, 1.0)))
+            self._offer(earlier, sum(self.pool.call(BudgetShard.minimum, earlier, 1.0)))
         self._try_next()
         on_cost = np.append(np.zeros(len(self.rows.size) - 1), 1 / self.rows.size[-1])
         self.method.begin(None if self.settings.theory else on_cost)
@@ -102,10 +102,10 @@ class BudgetSearch(Resumable):
         rows, bracket = self.rows, self.bracket
         if self._present_overload() <= self.overload and rows.cost < bracket.attained:
             bracket.attained = rows.cost
-            self.pool.call("keep")
+            self.pool.call(BudgetShard.keep)
         self._is_decided = bracket.is_decided()
         if relative_gap(bracket.attained, bracket.lower) <= self.settings.gap:
-            rows.move("go_back")
+            rows.move(BudgetShard.go_back)
         elif bracket.attained < bracket.lower:  # Its overload makes it too cheap.
             self.overload, bracket.attained = self.overload / 2, math.inf
 
@@ -121,7 +121,7 @@ class BudgetSearch(Resumable):
         has_room, blocks = budget > self.cheapest, max(len(self.commodity_pool.commodities), 1)
         limit[-1] = budget - self.cheapest if has_room else _ROUNDING * (self._costs.max() or 1.0)
         self.rows.set_limits(limit)
-        self.pool.call("restrict", limit, BLOCK_ACCURACY * settings.gap, blocks, has_room)
+        self.pool.call(BudgetShard.restrict, limit, BLOCK_ACCURACY * settings.gap, blocks, has_room)
 
     def _ceiling(self) -> float:
         """Without cycles, no edge carries more than all that is supplied."""
@@ -134,12 +134,12 @@ class BudgetSearch(Resumable):
         """A bound on the ratio. On the way, the same prices may bound the cost or refute the capacities."""
         rows = self.rows
         price = price / (inner(price, rows.size) or 1.0)
-        price = price + total(self.pool.call("duals", price))
-        least, on_edges = sum(self.pool.call("minimum", price, 0.0)), np.append(price[:-1], 0.0)
+        price = price + total(self.pool.call(BudgetShard.duals, price))
+        least, on_edges = sum(self.pool.call(BudgetShard.minimum, price, 0.0)), np.append(price[:-1], 0.0)
         if price[-1] > 0:
             self._offer(on_edges / price[-1], self.cheapest + least / price[-1])
         capacity_value = self.commodity_pool.job.model.network.capacity_value(price[:-1])
-        if least > capacity_value and sum(self.pool.call("minimum", on_edges, 0.0)) > capacity_value * (
+        if least > capacity_value and sum(self.pool.call(BudgetShard.minimum, on_edges, 0.0)) > capacity_value * (
             1 + 2 * PROOF_MARGIN
         ):
             self.price, self.refuted = on_edges, True

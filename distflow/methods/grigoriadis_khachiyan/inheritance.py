@@ -29,7 +29,7 @@ def inherit(method: MinMax | MostValue, inheritance: PotentialInheritance, is_op
     rows = method.rows
     price, even = inheritance.price * rows.live, rows.live / rows.size / max(int(rows.live.sum()), 1)
     rows.pool.inspect(OriginShard.inherit, [(paths, is_open, price + even) for paths in inheritance.paths])
-    rows.move("usage")
+    rows.move(OriginShard.usage)
     if isinstance(method, MinMax):
         method.restart()
     rows.try_price(inheritance.proof * rows.live)

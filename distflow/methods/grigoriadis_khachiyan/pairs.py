@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from distflow.blocks.pairs.origin_shard import OriginShard
+from distflow.blocks.pairs.pair_shard import PairShard
 from distflow.blocks.pairs.tree_shard import TreeShard
 from distflow.blocks.paths.source_paths import directed_arcs_of
 from distflow.blocks.shortest.search import plan_routes
@@ -68,7 +69,7 @@ class _Sources(Resumable):
 
     def _prove(self, price: Floats) -> float:
         """The certificate's own bound, which needs distances but no trees."""
-        distance_sums = certificate.combined(self.pool.call("distance_sums", price))
+        distance_sums = certificate.combined(self.pool.call(PairShard.distance_sums, price))
         bound = self.job.settings.spec.bound(distance_sums, self.job.model.network.capacity_value(price))
         return -bound if self.rows.costly else bound
 
@@ -127,7 +128,7 @@ class _MaxFlow(_Sources):
     def conclude(self) -> Conclusion:
         rows = self.rows
         load = self.pool.reduce(_exact_load, _joint_load) * rows.live
-        self.pool.call("shrink", rows.size / np.maximum(load, rows.size))
+        self.pool.call(OriginShard.shrink, rows.size / np.maximum(load, rows.size))
         return self._conclusion()
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distflow.blocks.master.block_shard import BlockShard
 from distflow.blocks.master.restricted_master import PriceModel
 from distflow.coordinator.run import Round
 from distflow.coordinator.shared_rows import SharedRows, inner
@@ -136,12 +137,12 @@ class Potential(ABC):
         """Returns the mean of the prices on the way."""
         parts, seen = 1 if len(self.rows.pool) == 1 else EXCHANGES, []
         for part in range(parts):
-            self.rows.move("improve", self._cautious(), part, parts)
+            self.rows.move(BlockShard.improve, self._cautious(), part, parts)
             seen.append(self.price())
         return self.price() if self.settings.theory else np.mean(seen, axis=0)
 
     def _rebalance(self) -> Floats:
-        self.rows.move("rebalance", self._cautious(), 1)
+        self.rows.move(BlockShard.rebalance, self._cautious(), 1)
         return self.price()
 
     def _cautious(self) -> PriceModel:
@@ -160,7 +161,7 @@ class MinMax(Potential):
     def begin(self, price: Floats | None = None) -> None:
         """Start each block at its best point under these prices, or under equal ones."""
         price = self.rows.live / self.rows.size if price is None else price
-        self.rows.move("begin", price, 0.0)
+        self.rows.move(BlockShard.begin, price, 0.0)
         self.rows.try_price(price)
         self._unit = self.rows.magnitude()
 
@@ -208,7 +209,7 @@ class LeastCost(Potential):
 
     def begin(self, price: Floats | None = None) -> None:
         """Start each block at its best point under these prices, or under none."""
-        self.rows.move("begin", np.zeros(len(self.full)) if price is None else price, 1.0)
+        self.rows.move(BlockShard.begin, np.zeros(len(self.full)) if price is None else price, 1.0)
 
     def price_model(self) -> PriceModel:
         rows = self.rows

@@ -39,7 +39,7 @@ class Shifting:
             price_model = potential.price_model()
             seen.append(potential.price())
         if potential.round % RECOUNT_EVERY == 0:
-            rows.move("usage")
+            rows.move(OriginShard.usage)
         return seen
 
     def _soften(self) -> None:

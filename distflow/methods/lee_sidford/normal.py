@@ -8,6 +8,7 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from distflow.blocks.interior.gain_cholesky import GainCholesky
+from distflow.blocks.interior.region import Region
 from distflow.methods.lee_sidford.partition import Partition
 from distflow.model.arrays import Floats
 from distflow.runtime.pool import Pool, total
@@ -37,7 +38,7 @@ class NormalEquations:
 
         To a relative tolerance and an absolute error in energy norm. The solutions stay on the shards.
         """
-        residual, energy = self._joined(self._pool.call("begin"))
+        residual, energy = self._joined(self._pool.call(Region.begin))
         residual += outer
         preconditioned = self._precondition(residual)
         energy += _dots(residual, preconditioned)
@@ -45,7 +46,7 @@ class NormalEquations:
         length = ratio = np.zeros(len(energy))
         while (energy > enough).any() and iterations < _MOST_ITERATIONS:
             steps = [(length, ratio, preconditioned.take(own, axis=1)) for own in self._places]
-            pushed, sums = self._joined(self._pool.scatter("iterate", steps))
+            pushed, sums = self._joined(self._pool.scatter(Region.iterate, steps))
             curvature, square, cross, push = sums.T
             before = square + _dots(residual, preconditioned)  # As `energy`, but free of its cancellation.
             length = _ratios(before, curvature)
@@ -53,7 +54,7 @@ class NormalEquations:
             preconditioned = self._precondition(residual)
             energy = np.maximum(square - length * (2 * cross - length * push), 0.0) + _dots(residual, preconditioned)
             ratio, iterations = _ratios(energy, before), iterations + 1
-        self._pool.call("finish", length)
+        self._pool.call(Region.finish, length)
         self.iterations += iterations
         if iterations > _PATIENCE:
             self._density = min(self._density + 1, len(_KEPT) - 1)
@@ -66,7 +67,7 @@ class NormalEquations:
         """The shards eliminate their inner nodes, and the coordinator what they leave."""
         seed, least = int(self._random.integers(1 << 62)), self._least_weights()
         orders = [(own, self._shift, (seed, shard)) for shard, own in enumerate(least)]
-        ends, coefficients, grounds = zip(*self._pool.scatter("eliminate", orders), strict=True)
+        ends, coefficients, grounds = zip(*self._pool.scatter(Region.eliminate, orders), strict=True)
         if not len(self._partition.boundary):
             return np.copy
         joined = np.concatenate([own[part] for own, part in zip(self._places, ends, strict=True)])
@@ -78,12 +79,13 @@ class NormalEquations:
         if (kept := _KEPT[self._density]) is None:
             return [None] * len(self._places)
         heaviest = np.zeros((len(self._partition.boundary), kept))
-        for own, weights in zip(self._places, self._pool.call("rank_edges", kept), strict=True):
+        for own, weights in zip(self._places, self._pool.call(Region.rank_edges, kept), strict=True):
             heaviest[own] = np.sort(np.hstack([heaviest[own], weights]), axis=1)[:, kept:]
         return [heaviest[own, 0] for own in self._places]
 
     def _direct(self) -> Callable[[Floats], Floats]:
-        size, parts = len(self._partition.boundary), zip(self._places, self._pool.call("assemble", _SHIFT), strict=True)
+        size = len(self._partition.boundary)
+        parts = zip(self._places, self._pool.call(Region.assemble, _SHIFT), strict=True)
         placed = [(own[row], own[column], entry) for own, (row, column, entry) in parts]
         row, column, entry = map(np.concatenate, zip(*placed, strict=True))
         scale = 1 / np.sqrt(np.bincount(row, entry * (row == column), size))

@@ -73,7 +73,7 @@ class CentralPath:
         self.t = self._total_weight / (np.abs(variables.cost * variables.start).sum() or 1.0)
 
     def point(self) -> Floats:
-        return self.partition.by_variable(self.pool.call("point"))
+        return self.partition.by_variable(self.pool.call(Slice.point))
 
     def steps(self) -> Iterator[Step]:
         """One Newton step each."""
@@ -100,7 +100,7 @@ class CentralPath:
         """pathFollowing (§7)."""
         if self._weighted:
             self.weights.compute_initial(1e-6)
-        self.t = CENTRALITY / self.mixed_norm(_joined(self.pool.call("cost_norms")))
+        self.t = CENTRALITY / self.mixed_norm(_joined(self.pool.call(Slice.cost_norms)))
         return iter(self.short_step, None)
 
     def short_step(self) -> Step | None:
@@ -118,25 +118,25 @@ class CentralPath:
 
     def aim(self, *, foresee: bool) -> NewtonStep:
         """Solve for the change of the normal force, which also gives the Newton step (§8.2)."""
-        self.pool.call("linearize", self.t, foresee)
+        self.pool.call(Slice.linearize, self.t, foresee)
         self.normal.factor()
         tolerance = _TOLERANCE if foresee else _THEORY_TOLERANCE
         self.normal.solve(tolerance, math.sqrt(self._mean_weight), self.infeasibility)
-        aims, changes = zip(*self.pool.call("aim", self.t), strict=True)
+        aims, changes = zip(*self.pool.call(Slice.aim, self.t), strict=True)
         self.dual = self.dual + self.partition.by_constraint(changes)
         return _joined(aims)
 
     def advance(self, aim: NewtonStep, share: float) -> Step:
-        changes, parts = zip(*self.pool.call("advance", self.t, share), strict=True)
+        changes, parts = zip(*self.pool.call(Slice.advance, self.t, share), strict=True)
         self.infeasibility = self.infeasibility - self.partition.on_boundary(changes)
         standing = Standing(*map(sum, zip(*parts, strict=True)))
         return Step(standing.weight / self.t, standing, self.mixed_norm(aim))
 
     def repair(self, tolerance: float) -> None:
         """Right after a step: remove the infeasibility that it left, without waiting for the next (Lemma 27)."""
-        self.pool.call("pose_infeasibility")
+        self.pool.call(Slice.pose_infeasibility)
         self.normal.solve(tolerance, outer=self.infeasibility)
-        aim = _joined(self.pool.call("mend"))
+        aim = _joined(self.pool.call(Slice.mend))
         if math.isfinite(aim.energy):
             self.advance(aim, min(1.0, aim.max_step / 2))
 
@@ -145,7 +145,7 @@ class CentralPath:
         largest = float(np.abs(self.dual).max())
         self._largest_dual = max(self._largest_dual, largest)
         if _SHRUNK * largest < self._largest_dual:
-            self.pool.scatter("reprice", [(self.dual[portion.constraints],) for portion in self.partition.portions])
+            self.pool.scatter(Slice.reprice, [(self.dual[portion.constraints],) for portion in self.partition.portions])
             self._largest_dual = largest
 
     def mixed_norm(self, aim: NewtonStep) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from distflow.blocks.interior import chasing_game
+from distflow.blocks.interior.slices import Slice
 from distflow.methods.lee_sidford.normal import NormalEquations
 from distflow.methods.lee_sidford.partition import Partition
 from distflow.runtime.pool import Pool
@@ -33,35 +34,35 @@ class WeightFunction:
 
     def score(self, *, afresh: bool) -> None:
         """Leverage scores at z. Unless `afresh`, the last Newton step's curvature and preconditioner serve."""
-        self._pool.call("weigh", self.alpha, afresh)
+        self._pool.call(Slice.weigh, self.alpha, afresh)
         if self._probes is None:
             self._score_exactly()
             return
         if afresh:
             self._normal.factor()
-        self._pool.call("probe", self._probes)
+        self._pool.call(Slice.probe, self._probes)
         self._normal.solve(2 * _SKETCH_TOLERANCE / math.sqrt(self._probes))
-        self._pool.call("sketch_leverage")
+        self._pool.call(Slice.sketch_leverage)
 
     def _score_exactly(self) -> None:
         stack = []
-        for portion, part in zip(self._portions, self._pool.call("triangle"), strict=True):
+        for portion, part in zip(self._portions, self._pool.call(Slice.triangle), strict=True):
             stack.append(np.zeros((len(part), self._rank)))
             stack[-1][:, portion.constraints] = part
         inverse = solve_triangular(np.linalg.qr(np.vstack(stack), mode="r"), np.eye(self._rank), check_finite=False)
-        self._pool.scatter("exact_leverage", [(inverse[portion.constraints],) for portion in self._portions])
+        self._pool.scatter(Slice.exact_leverage, [(inverse[portion.constraints],) for portion in self._portions])
 
     def nudge(self) -> None:
         """One iteration, taken as the new w: all that long steps need."""
         self.score(afresh=False)
-        self._pool.call("approach", self.beta, _DAMPING, True)
+        self._pool.call(Slice.approach, self.beta, _DAMPING, True)
 
     def compute(self, accuracy: float, *, adopt: bool = False, beta: float | None = None) -> None:
         """Iterate z to g (Theorem 17's computeWeight), or as near as the sketch's noise allows."""
         before = math.inf
         for _ in range(_MOST_ITERATIONS):
             self.score(afresh=True)
-            distance = max(self._pool.call("approach", beta or self.beta, _DAMPING, adopt))
+            distance = max(self._pool.call(Slice.approach, beta or self.beta, _DAMPING, adopt))
             if distance <= accuracy or (self._probes is not None and distance >= before):
                 return
             before = distance
@@ -78,9 +79,9 @@ class WeightFunction:
         # The paper's R, unless the step was so long that a finer view of g would be wasted.
         noise = max(1 / (960 * self.consistency**2 * math.log(400 * self._variables)), centrality / self.norm_factor)
         self.compute(noise)
-        self._pool.call("face", slack / (12 * noise), max(self._pool.call("lag")))
+        self._pool.call(Slice.face, slack / (12 * noise), max(self._pool.call(Slice.lag)))
         radius = (1 + slack) * (1 - 7 / (8 * self.consistency)) * centrality
-        self._pool.call("chase", *chasing_game.project(self._split, self.norm_factor, radius))
+        self._pool.call(Slice.chase, *chasing_game.project(self._split, self.norm_factor, radius))
 
     def _split(self, threshold: float) -> chasing_game.Split:
-        return chasing_game.Split(*map(sum, zip(*self._pool.call("split", threshold), strict=True)))
+        return chasing_game.Split(*map(sum, zip(*self._pool.call(Slice.split, threshold), strict=True)))

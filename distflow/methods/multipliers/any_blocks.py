@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from distflow.blocks.master.block_shard import BlockShard
 from distflow.blocks.master.restricted_master import PriceModel
 from distflow.coordinator.driver import gap_plus_overload
 from distflow.coordinator.run import Round
@@ -52,7 +53,7 @@ class Multipliers:
         elif not rows.costly:
             price = rows.live / rows.size
         price = lagrangian.multiplier if price is None else price
-        rows.move("begin", price, float(rows.costly))
+        rows.move(BlockShard.begin, price, float(rows.costly))
         rows.try_price(price)
         if rows.costly:
             self._typical *= (abs(rows.cost) or 1.0) / (np.abs(rows.load).sum() or rows.size.sum() or 1.0)
@@ -103,7 +104,7 @@ class Multipliers:
             self._follow()
             rate = shards * lagrangian.penalty
             price_model = PriceModel(False, float(rows.costly), lagrangian.pressure(), rate, rows.live * 1.0)
-            rows.move("rebalance", price_model, passes if shards == 1 else 1)
+            rows.move(BlockShard.rebalance, price_model, passes if shards == 1 else 1)
 
     def _recentre(self) -> None:
         lagrangian = self._lagrangian

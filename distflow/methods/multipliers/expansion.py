@@ -1,7 +1,7 @@
 """The method of multipliers for `expansion`, with a shard for each scenario. docs/theory/expansion.md explains it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -32,6 +32,7 @@ from distflow.model.flows.dust import DUST_SHARE
 from distflow.model.flows.scenarios import in_memory
 from distflow.model.result import relative_gap
 from distflow.model.settings import CAPACITY_TOLERANCE
+from distflow.runtime.pool import Answer, Args
 
 UPDATES_PER_ROUND, PASSES = 10, 2
 """The scenarios meet only in updates of the plan, so a round has many, with few passes between them."""
@@ -120,7 +121,7 @@ class _Run(Resumable):
         excess, effort = self.relative_excess, self.penalty_update.effort
         margins = min(ADMIT * excess, MOST_ADMIT) / effort, min(RETAIN * excess, MOST_RETAIN_WITHOUT_COSTS) * effort
         terms = Terms(*(margins if effort < MOST_EFFORT else (0.0, 1e100)), False)
-        pricings = self._ask(self.is_awake, "price", [(own, terms, 1.0) for own in price[self.is_awake]])
+        pricings = self._ask(self.is_awake, ScenarioShard.price, [(own, terms, 1.0) for own in price[self.is_awake]])
         for at, pricing in zip(np.flatnonzero(self.is_awake), pricings, strict=True):
             self.load[at], self.exposure[at] = pricing.load, pricing.exposure
         return sum(each.distance_sums.paid for each in pricings), sum(each.excess_cost for each in pricings)
@@ -135,7 +136,7 @@ class _Run(Resumable):
             int((self.expansion.dust(added) & (plan.cost > 0)).sum()),
         )
         if math.isnan(best.objective) or self._rank(offer, specks) < self._rank(best, self.specks):
-            self.pool.call("keep")
+            self.pool.call(ScenarioShard.keep)
             best, self.specks = offer, specks
         self.best = best
         if self.round == 1:
@@ -176,7 +177,8 @@ class _Run(Resumable):
         for _ in range(updates):
             plan.set_penalty(self.penalty_update.scale, self.load, awake)
             pressure, penalty = (np.split(values[places], cuts) for values in (plan.rows.pressure(), plan.rows.penalty))
-            moves = self._ask(awake, "balance", [(*own, passes, 1.0) for own in zip(pressure, penalty, strict=True)])
+            args = [(*own, passes, 1.0) for own in zip(pressure, penalty, strict=True)]
+            moves = self._ask(awake, ScenarioShard.balance, args)
             plan.rows.load[places] += np.concatenate([move.load for move in moves])
             self.load[working] = plan.rows.load[places]
             plan.recentre(effort)
@@ -192,7 +194,7 @@ class _Run(Resumable):
         self.idle[awake] += 1
         self.idle[(reach > NEARLY_FULL * plan.limit) | plan.is_priced()] = 0
         working = plan.limited & (self.idle <= MOST_IDLE) & awake[:, None]
-        self._ask(awake, "select", [(np.flatnonzero(edges), True) for edges in working[awake]])
+        self._ask(awake, ScenarioShard.select, [(np.flatnonzero(edges), True) for edges in working[awake]])
         return working
 
     def _seek_obstacles(self) -> None:
@@ -208,7 +210,7 @@ class _Run(Resumable):
         price = price * (plan.limited & ~plan.can_grow)
         suspect = self.is_awake & ~self.obstacle.any(axis=1) & ((price * (self.load - plan.capacity)).sum(axis=1) > 0)
         if suspect.any():
-            found = self._ask(suspect, "obstacle", [(own, plan.capacity) for own in price[suspect]])
+            found = self._ask(suspect, ScenarioShard.obstacle, [(own, plan.capacity) for own in price[suspect]])
             for at, own in zip(np.flatnonzero(suspect), found, strict=True):
                 if own is not None:
                     self.obstacle[at] = own
@@ -236,8 +238,9 @@ class _Run(Resumable):
         is_close = relative_gap(self.best.objective, self.best.bound) < self.job.settings.gap
         return FINISHING_BALANCE if is_close else BALANCE
 
-    def _ask(self, which: Flags, method: str, arguments: list[tuple[Any, ...]]) -> list[Any]:
-        """Of those scenarios alone."""
-        own = iter(arguments)
-        answers = self.pool.scatter("if_asked", [(method, next(own)) if asked else (None, ()) for asked in which])
+    def _ask(self, which: Flags, method: Callable[[Any, *Args], Answer], args: list[tuple[*Args]]) -> list[Answer]:
+        """Calls a method of those scenarios' shards alone."""
+        own = iter(args)
+        calls = [(method.__name__, next(own)) if asked else (None, ()) for asked in which]
+        answers = self.pool.scatter(ScenarioShard.if_asked, calls)
         return [answer for answer, asked in zip(answers, which, strict=True) if asked]

@@ -92,7 +92,7 @@ class Goal(ABC):
 
     def offer_prices(self, price: Floats) -> None:
         """Take the bound that these prices prove, at the cost of a search."""
-        sums = certificate.combined(self.pool.call("distance_sums", self.cost + price))
+        sums = certificate.combined(self.pool.call(PathShard.distance_sums, self.cost + price))
         if math.isfinite(bound := self.job.settings.spec.bound(sums, self._capacity_value(price))):
             self._offer_bound(price, bound)
 
@@ -134,7 +134,7 @@ class Goal(ABC):
             self.best, self.proof = self.best._replace(bound=bound), price
 
     def _keep(self, objective: float, overload: float = 0.0) -> None:
-        self.pool.call("keep")
+        self.pool.call(PathShard.keep)
         self.best = Round(objective, self.best.bound, overload)
 
     def _with_ties_broken(self, price: Floats, least_value: float) -> Floats:
@@ -218,7 +218,7 @@ class MinCostGoal(Goal):
         elif capacity_value > 2 * self.tested_value and (price * self.rows.load).sum() > capacity_value:
             self.tested_value = capacity_value
             if certificate.proves_infeasible(
-                certificate.combined(self.pool.call("distance_sums", price)), capacity_value
+                certificate.combined(self.pool.call(PathShard.distance_sums, price)), capacity_value
             ):
                 self.infeasible, self.proof = True, price
 
@@ -282,7 +282,7 @@ class MaxFlowGoal(Goal):
         self._offer_multiple(price, pricing.surplus)
         if self.job.settings.gap < self.left() < NEAR_GAPS * self.job.settings.gap:
             self._offer_multiple(mean, self.pool.reduce(PathShard.surplus_at, joint_surplus, mean))
-        value = sum(self.pool.call("trim", self.capacity / np.maximum(self.rows.load, self.capacity)))
+        value = sum(self.pool.call(PathShard.trim, self.capacity / np.maximum(self.rows.load, self.capacity)))
         if not value <= self.best.objective:
             self._keep(value)
         return pricing.excess_cost / value if value else 1.0

@@ -6,7 +6,7 @@ positive part of that. The shards minimise cost + Σ price²/(2ρ); then y moves
 
 import math
 from operator import add
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -65,8 +65,15 @@ class Lagrangian:
         return _level(height, slope, capacity)
 
 
+class Balancer(Protocol):
+    """A shard that an `Exchange` can drive."""
+
+    def balance(self, pressure: Floats, penalty: Floats, passes: int, share: float) -> Any:
+        """Answers with a record of its change of `load` and `cost`."""
+
+
 class Exchange:
-    """Shards have `balance(pressure, penalty, passes, share)`, and answer with a change of load and cost.
+    """Makes `Balancer`s descend the Lagrangian together.
 
     Each moves as if alone, with each row's penalty multiplied by the number of shards that have lately moved on
     it, so that together they correct a row about once. A line search takes the best share of their sum.
@@ -101,7 +108,7 @@ class Exchange:
         """A shard that is alone needs just one exchange."""
         pressure, penalty = rows.pressure()[self.working], rows.penalty[self.working]
         if len(self.pool) == 1:
-            moved = self.pool.call("balance", pressure, penalty, passes * exchanges, self.share)[0].load
+            moved = self.pool.call(Balancer.balance, pressure, penalty, passes * exchanges, self.share)[0].load
         else:
             if len(self._together) != len(rows.load):
                 self._together, self._apart = np.zeros((2, len(rows.load)))
@@ -124,7 +131,7 @@ class Exchange:
         return moved
 
 
-def _proposal(shard: Any, pressure: Floats, penalty: Floats, passes: int, share: float) -> Floats:
+def _proposal(shard: Balancer, pressure: Floats, penalty: Floats, passes: int, share: float) -> Floats:
     """A shard's change of load, its size, its square, and then the change of cost: all of them add up over shards."""
     move = shard.balance(pressure, penalty, passes, share)
     return np.concatenate([move.load, np.abs(move.load), move.load**2, [move.cost]])

@@ -19,7 +19,7 @@ from distflow.methods.multipliers.goals import GOALS, Goal
 from distflow.methods.multipliers.inheritance import Inheritance, bequeath, inherit
 from distflow.methods.multipliers.lagrangian import DENSE_PAIRS, Exchange
 from distflow.methods.multipliers.penalty_update import MOST_EFFORT, SCALES, PenaltyUpdate, Workload
-from distflow.model.arrays import Floats
+from distflow.model.arrays import Floats, Ints
 from distflow.model.flows.graph import Pairs
 from distflow.runtime.pool import Pool
 
@@ -78,7 +78,7 @@ class PathRun:
         if reused.price is not None:
             self.goal.rows.multiplier = self.goal.rows.previous = reused.price
         if reused.paths is not None:
-            self.pool.call("adopt", reused.paths)
+            self.pool.call(PathShard.adopt, reused.paths)
         if self.job.resumed:
             restore_paths(self.job, self.pool)
 
@@ -128,8 +128,8 @@ class MultipliersRun(PathRun, Resumable):
             self.workload.observe(imbalance, pricing.missed, penalty_update.effort)
         updates, summed = self.workload.updates, np.zeros(len(goal.cost))
         averaged = updates >= AVERAGED_UPDATES
-        self._choose_working_set(pricing, NEARLY_FULL)
-        self.pool.call("select", self.exchange.working, averaged, len(self.pool) == 1)
+        working = self._choose_working_set(pricing, NEARLY_FULL)
+        self.pool.call(PathShard.select, working, averaged, len(self.pool) == 1)
         for _ in range(updates):
             self._update(self.workload.passes)
             if averaged:
@@ -157,15 +157,16 @@ class MultipliersRun(PathRun, Resumable):
         inheritance = bequeath(self.goal, scale) if self.job.bequeaths else None
         return replace(conclusion, extras={**conclusion.extras, "stiffness": scale}, inheritance=inheritance)
 
-    def _choose_working_set(self, pricing: Pricing, nearly_full: float) -> None:
+    def _choose_working_set(self, pricing: Pricing, nearly_full: float) -> Ints:
         """The edges that are priced, that balancing may well fill, or that lately were such."""
         goal, rows = self.goal, self.goal.rows
         share = min(EXPOSED * self.penalty_update.effort, 1.0) if pricing.load.any() else 1.0
         reach = rows.load + share * pricing.exposure
         self.idle += 1
         self.idle[(reach > nearly_full * goal.least_limit()) | (rows.multiplier + rows.previous > 0)] = 0
-        self.exchange.working = np.flatnonzero(goal.limited & (self.idle <= MOST_IDLE))
-        self.is_dense = self.job.model.demand_summary.pairs >= DENSE_PAIRS * len(self.exchange.working)
+        self.exchange.working = working = np.flatnonzero(goal.limited & (self.idle <= MOST_IDLE))
+        self.is_dense = self.job.model.demand_summary.pairs >= DENSE_PAIRS * len(working)
+        return working
 
     def _update(self, passes: int) -> None:
         if self.goal.rows.has_run_away():

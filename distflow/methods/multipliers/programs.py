@@ -94,18 +94,18 @@ class _Multipliers(Resumable):
         """The columns in play: in their shards, or all here if a pass over them costs less than reaching them."""
         if entries > FEW_ENTRIES:
             yield self.exchange
-            self.pool.call("settle", self.exchange.share)
+            self.pool.call(CoordinateShard.settle, self.exchange.share)
             self.exchange.share = 1.0
         else:
-            parts = self.pool.call("lend")
+            parts = self.pool.call(CoordinateShard.lend)
             play = joined(parts)
             yield Exchange(Threads(1).pool([partial(CoordinateDescent, play)]))
             returned = np.split(play.x, np.cumsum([len(part.x) for part in parts[:-1]], dtype=np.int64))
-            self.pool.scatter("take_back", [(x,) for x in returned])
+            self.pool.scatter(CoordinateShard.take_back, [(x,) for x in returned])
 
     def _select(self, price: Floats) -> tuple[int, float]:
         spare = len(price) // len(self.pool) + 1
-        parts = self.pool.call("select", price[: self.covers], price[self.covers :], spare)
+        parts = self.pool.call(CoordinateShard.select, price[: self.covers], price[self.covers :], spare)
         self.rows.load = total(part.load for part in parts)
         return sum(part.entries for part in parts), sum(part.excess_cost for part in parts)
 

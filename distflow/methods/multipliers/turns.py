@@ -54,7 +54,7 @@ class TurnsRun(MultipliersRun):
         if self.turns and not self._needs_paths(pricing):
             self.turns = 0
             if self.has_begun:
-                self.pool.call("end_turns")
+                self.pool.call(TurnShard.end_turns)
         if not self.turns:
             return super()._rebalance(pricing)
         goal, is_finishing = self.goal, self.goal.is_finishing()
@@ -62,7 +62,7 @@ class TurnsRun(MultipliersRun):
         self._begin_turns(pricing)
         for turn in range(self.turns):
             price = np.maximum(goal.rows.pressure()[self.exchange.working], 0.0)
-            self.pool.call("renew", turn, price, terms, self.exchange.last_share())
+            self.pool.call(TurnShard.renew, turn, price, terms, self.exchange.last_share())
             if is_finishing:
                 self._stiffen()
             self._update(TURN_PASSES)
@@ -81,10 +81,10 @@ class TurnsRun(MultipliersRun):
         goal = self.goal
         if not self.has_begun:
             self.has_begun, self.idle[:] = True, MOST_IDLE - 1  # Any edge may fill in the first round.
-        self._choose_working_set(pricing, NEARLY_FULL_IN_TURNS)
+        working = self._choose_working_set(pricing, NEARLY_FULL_IN_TURNS)
         if forgets := goal.best.overload > self.job.settings.allowed_overload:
             goal.best = goal.best._replace(objective=math.nan)
-        self.pool.call("begin_turns", self.turns, self.exchange.working, forgets)
+        self.pool.call(TurnShard.begin_turns, self.turns, working, forgets)
         goal.set_penalty(self.penalty_update.scale)
 
     def _price(self, price: Floats) -> Pricing:

@@ -43,7 +43,7 @@ def run(pool, goal, gap, linear=True):
     for figures in islice(BinarySearch(Blocks(pool, linear=linear), goal).rounds(), 20_000):
         if max(relative_gap(figures.objective, figures.bound), figures.overload) <= gap:
             break
-    return sum(pool.call("best_use"))
+    return sum(pool.call(Simplex.best_use))
 
 
 ONE_EACH = np.kron(np.eye(3), np.ones(8))
@@ -71,7 +71,7 @@ def test_least_cost_agrees_with_highs(seed, room):
     truth = linprog(matrix[-1], matrix[:-1], limit, ONE_EACH, np.ones(3))
     assert goal.infeasible == (truth.status == 2)
     if goal.infeasible:
-        assert sum(pool.call("least", np.append(goal.price, 0))) > goal.price @ limit
+        assert sum(pool.call(ProximalShard.least, np.append(goal.price, 0))) > goal.price @ limit
     else:
         assert goal.bound <= truth.fun + 1e-9
         assert relative_gap(use[-1], goal.bound) <= 1e-3

@@ -69,7 +69,7 @@ def test_an_iteration_carries_only_the_boundary(monkeypatch):
 
     def watched(pool, method, args):
         answers = scatter(pool, method, args)
-        if method == "iterate":
+        if method.__name__ == "iterate":
             sizes.extend(array.shape[1] for array in (args[0][2], answers[0][0]))
         return answers
 

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from distflow.blocks.interior import barrier, chasing_game
 from distflow.blocks.interior.gain_cholesky import GainCholesky
+from distflow.blocks.interior.slices import Slice
 from distflow.methods.lee_sidford.path import CENTRALITY, CentralPath
 from distflow.methods.lee_sidford.start import EqualityProgram, with_star
 from distflow.methods.lee_sidford.weights import WeightFunction
@@ -36,7 +37,7 @@ def new_path(**settings):
 
 
 def weights_of(path):
-    return [path.partition.by_variable(parts) for parts in zip(*path.pool.call("weights"), strict=True)]
+    return [path.partition.by_variable(parts) for parts in zip(*path.pool.call(Slice.weights), strict=True)]
 
 
 def true_leverage(path, weight):
@@ -117,13 +118,13 @@ def test_the_weights_chase_a_weight_function_that_they_lag():
     path = new_path(theory=True)
     path.weights.compute_initial(0.05)
     path.weights.compute(1e-9)
-    lag = max(path.pool.call("lag"))
+    lag = max(path.pool.call(Slice.lag))
     for _ in range(60):
         before = weights_of(path)[0]
         path.weights.chase(CENTRALITY)
         move = np.log(weights_of(path)[0] / before)
         assert np.abs(move).max() + path.weights.norm_factor * np.sqrt(before @ move**2) <= CENTRALITY
-    assert max(path.pool.call("lag")) < 0.8 * lag
+    assert max(path.pool.call(Slice.lag)) < 0.8 * lag
 
 
 def test_infeasibility_is_repaired():

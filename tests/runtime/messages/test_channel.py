@@ -47,10 +47,10 @@ def test_a_long_message_of_our_own_goes_through_ray():
 def test_a_connection_that_brings_nonsense_is_dropped_and_the_shards_live_on(nonsense):
     runtime = Actors(ThreadWorkers(), 2, 1, print)
     pool = runtime.pool([list, list])
-    pool.call("append", 1)
+    pool.call(list.append, 1)
     runtime.active()[0].channel.direct.pass_on(nonsense)
-    pool.call("append", 2)
-    assert (pool.call("copy"), runtime.losses) == ([[1, 2]] * 2, 1)
+    pool.call(list.append, 2)
+    assert (pool.call(list.copy), runtime.losses) == ([[1, 2]] * 2, 1)
 
 
 def test_a_snapshot_is_sent_without_a_copy_of_its_arrays():
