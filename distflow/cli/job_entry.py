@@ -7,6 +7,7 @@ import json
 import logging
 import os
 import shlex
+import shutil
 import sys
 import tempfile
 import zipfile
@@ -26,7 +27,10 @@ def main() -> int:
 
     with tempfile.TemporaryDirectory() as scratch:
         result = Path(scratch, "result")
-        status, summary = solve([*order["arguments"]] if order["out"] else [f"--out={result}", *order["arguments"]])
+        arguments = order["arguments"] if order["out"] else [f"--out={result}", *order["arguments"]]
+        # A second node on this machine unpacks the job again, and deletes the folder that it started in.
+        with contextlib.chdir(shutil.copytree(".", Path(scratch, "inputs"))):
+            status, summary = solve(arguments)
         if summary:
             outcome = {"summary": json.loads(summary), "out": order["out"]}
             whole, bare = (session / "logs" / f"{order['name']}{suffix}" for suffix in (".zip", ".summary.zip"))
