@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 
 import psutil
 
@@ -83,8 +84,11 @@ class LoopbackCluster:
         return self._answer()
 
     def logs(self):
-        files = (file for file in self._folder.glob("ray/session_latest/logs/**/*") if file.is_file())
-        return b"".join(file.read_bytes() for file in files)
+        texts = []
+        for file in self._folder.glob("ray/session_latest/logs/**/*"):
+            with suppress(FileNotFoundError, IsADirectoryError):  # Ray moves the logs of a worker that has ended.
+                texts.append(file.read_bytes())
+        return b"".join(texts)
 
     def _answer(self):
         for line in self._process.stdout:
