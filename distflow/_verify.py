@@ -17,7 +17,7 @@ from distflow.model.stopping import NO_FLOW
 from distflow.solving.auditing import pair_checks
 from distflow.solving.posing import posed
 from distflow.verification.carried import carried_checks
-from distflow.verification.checks import Failure
+from distflow.verification.checks import Failure, settings_of
 from distflow.verification.scenarios.study import failure_checks, has_scenarios
 
 _FORMS = ("pairs", "given_paths", "commodities", "single", "program", "roads", "expansion", NO_FLOW)
@@ -62,8 +62,7 @@ def verify(
         return Verdict((), "summary", f"{record.summary['problem']} has no form {record.summary['form']!r}")
     if "allowed_paths" in model.tables and form not in ("given_paths", NO_FLOW):
         return Verdict((), "summary", f"the result was not confined to the paths of {model.origin_of('allowed_paths')}")
-    asked_of = record.summary.get("settings")
-    limit = asked_of.get("limit") if isinstance(asked_of, dict) else None
+    limit = settings_of(record).get("limit")
     model = posed(model, problem.name, limit if isinstance(limit, dict) else ())
     passed: list[str] = []
     checks = importlib.import_module(f"distflow.verification.{record.summary['form']}").checks

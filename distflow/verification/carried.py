@@ -17,7 +17,7 @@ from distflow.model.result import Record
 from distflow.model.table import Table
 from distflow.storage.partitioned import PartitionedModel
 from distflow.storage.storable import decoded
-from distflow.verification.checks import Check, differ, require, require_none, require_stated, result_table
+from distflow.verification.checks import Check, differ, require, require_none, require_stated, result_table, settings_of
 
 _IDS = {
     "edges": ("tail", "head"),
@@ -41,8 +41,8 @@ def carried_checks(model: Model, record: Record) -> list[Check]:
 
 
 def _summary(model: Model, record: Record) -> None:
-    summary, settings = record.summary, record.summary.get("settings")
-    asked = settings.get("problem", summary["problem"]) if isinstance(settings, dict) else summary["problem"]
+    summary = record.summary
+    asked = settings_of(record).get("problem", summary["problem"])
     require(asked == summary["problem"], f"the problem is {summary['problem']}, but the settings have {asked}")
     status, reason = summary["status"], summary.get("stop_reason")
     require((status == "stopped") == (reason is not None), f"the status is {status}, but stop_reason is {reason!r}")

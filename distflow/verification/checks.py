@@ -80,10 +80,19 @@ def check_utilization(network: Network, edges: Table, flow: Floats) -> None:
     edges.refuse(wrong, "utilization", "{} is not flow/capacity")
 
 
+def settings_of(record: Record) -> dict[str, Any]:
+    settings = record.summary.get("settings")
+    return settings if isinstance(settings, dict) else {}
+
+
+def claims_paths(record: Record) -> bool:
+    """Whether the result has paths, or was solved with settings that keep them."""
+    return "paths" in record.tables or bool(settings_of(record).get("paths", True))
+
+
 def stated(record: Record, field: str, *, setting: bool = False) -> float:
     """A number of the summary; NaN for null."""
-    fields = record.summary.get("settings") if setting else record.summary
-    value = fields.get(field) if isinstance(fields, dict) else None
+    value = (settings_of(record) if setting else record.summary).get(field)
     if value is not None and (isinstance(value, bool) or not isinstance(value, int | float)):
         raise InputError(f"summary.json: {field} is {value!r}, not a number")
     return math.nan if value is None else float(value)

@@ -24,6 +24,7 @@ from distflow.verification.checks import (
     check_deliveries,
     check_figures,
     check_utilization,
+    claims_paths,
     differ,
     edge_results,
     quantities,
@@ -72,9 +73,7 @@ class _Audit:
         self.commodities = commodities = parse_commodities(model)
         self.costly, self.may_reject = (record.summary["problem"] == name for name in ("min-cost", "max-flow"))
         self.routed = commodities.demands.amount
-        settings = record.summary.get("settings")
-        wrote_paths = "paths" in record.tables or not isinstance(settings, dict) or settings.get("paths", True)
-        self.has_paths = "demands" in model.tables and wrote_paths
+        self.has_paths = "demands" in model.tables and claims_paths(record)
         self.block_of = np.empty(len(commodities.row), dtype=np.int64)
         self.block_of[commodities.row] = np.repeat(np.arange(commodities.pair_blocks), np.diff(commodities.first))
         self.carried = csr_array((len(commodities), len(self.network.cost)))

@@ -26,9 +26,10 @@ from distflow.verification.checks import (
     require_none,
     require_stated,
     result_table,
+    settings_of,
     stated,
 )
-from distflow.verification.scenarios.record import ScenarioRecord, require_no_figures, settings_of
+from distflow.verification.scenarios.record import ScenarioRecord, require_no_figures
 from distflow.verification.scenarios.study import has_scenarios
 
 

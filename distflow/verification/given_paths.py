@@ -12,17 +12,27 @@ from distflow.model.flows.path_table import table_paths
 from distflow.model.model import Model
 from distflow.model.result import Record
 from distflow.verification import pairs
-from distflow.verification.checks import ROUNDING, Check, Failure, differ, require, require_none, require_stated, stated
+from distflow.verification.checks import (
+    ROUNDING,
+    Check,
+    Failure,
+    differ,
+    require,
+    require_none,
+    require_stated,
+    settings_of,
+    stated,
+)
 from distflow.verification.made_paths import MOST_STEPS, Ranking, in_turns, ranking_lengths
 from distflow.verification.paths import PathBatch, walk_batch
 
 
 def checks(model: Model, record: Record) -> list[Check]:
-    audit, settings = _Audit(model, record), record.summary.get("settings")
+    audit, settings = _Audit(model, record), settings_of(record)
     found = [Check("each allowed path joins its pair", audit.allowed)]
     if "allowed_paths" in model.tables:
         found.append(Check("the allowed paths are the instance's", audit.as_listed))
-    elif isinstance(settings, dict) and settings.get("k_paths") is not None:
+    elif settings.get("k_paths") is not None:
         kind = "paths that share no edge" if settings.get("disjoint") else "loop-free paths"
         found.append(Check(f"each pair that a path joins has from one to --k-paths {kind}", audit.as_made))
         found.append(Check("they are as many as there are up to that, and the cheapest", audit.as_ranked))

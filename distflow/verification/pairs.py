@@ -21,6 +21,7 @@ from distflow.verification.checks import (
     check_deliveries,
     check_figures,
     check_utilization,
+    claims_paths,
     differ,
     edge_results,
     quantities,
@@ -47,8 +48,7 @@ def checks(model: Model, record: Record, audit: "Audit | None" = None) -> list[C
         found.append(Check(f"the prices prove that the instance is {status}", audit.proof))
         found.append(Check("the distances and any bound are those of the prices", audit.without_solution))
         return [*found, *advice_checks(audit)]
-    settings = record.summary.get("settings")
-    if "paths" in record.tables or not isinstance(settings, dict) or settings.get("paths", True):
+    if claims_paths(record):
         found.append(Check("each path joins its pair", audit.paths))
         found.append(Check("the paths add up to the edge flows and the routed amounts", audit.sums))
     else:

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from distflow.model.arrays import Flags, Floats, Ints
 from distflow.model.flows.network import Demands, Network
 from distflow.model.result import Record
-from distflow.verification.checks import require, require_none
+from distflow.verification.checks import require, require_none, settings_of
 
 
 def walk_paths(network: Network, demands: Demands, record: Record, name: str = "paths") -> tuple[Floats, Floats]:
@@ -35,8 +35,7 @@ def walk_batch(network: Network, paths: "PathBatch", source: Ints, sink: Ints, w
 
 
 def is_whole(record: Record) -> bool:
-    settings = record.summary.get("settings")
-    return isinstance(settings, dict) and bool(settings.get("integer"))
+    return bool(settings_of(record).get("integer"))
 
 
 class PathBatch:

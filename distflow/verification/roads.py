@@ -17,6 +17,7 @@ from distflow.verification.checks import (
     Check,
     check_figures,
     check_utilization,
+    claims_paths,
     differ,
     quantities,
     require,
@@ -35,9 +36,9 @@ def checks(model: Model, record: Record) -> list[Check]:
     problem = PROBLEMS[record.summary["problem"]]
     if objection := misfit(model, "pairs", problem.name):
         raise InputError(f"the result is for another kind of instance: {objection}")
-    audit, settings = RoadAudit(model, record), record.summary.get("settings")
+    audit = RoadAudit(model, record)
     found = [Check("the tables match the instance", audit.tables)]
-    if "paths" in record.tables or not isinstance(settings, dict) or settings.get("paths", True):
+    if claims_paths(record):
         found.append(Check("each path joins its pair", audit.paths))
         found.append(Check("the paths add up to the edge flows and the routed amounts", audit.sums))
     else:

@@ -21,6 +21,7 @@ from distflow.verification.checks import (
     check_deliveries,
     check_figures,
     check_utilization,
+    claims_paths,
     differ,
     edge_results,
     quantities,
@@ -30,6 +31,7 @@ from distflow.verification.checks import (
     require_none,
     require_stated,
     result_table,
+    settings_of,
     stated,
 )
 from distflow.verification.distances import shortest_distances
@@ -55,10 +57,9 @@ def checks(model: Model, record: Record) -> list[Check]:
         found += node_checks(model.network, audit.passing)
         if audit.asked_limit is not None:
             found.append(Check("the flow is within the limit", audit.within_limit))
-        settings = record.summary.get("settings")
         if not audit.dual.is_pair:
             found.append(Check("the commodity's flows are the edges' flows", audit.flows))
-        elif "paths" in record.tables or not isinstance(settings, dict) or settings.get("paths", True):
+        elif claims_paths(record):
             found.append(Check("the paths join the pair, and add up to its flow", audit.paths))
         audit.has_flow = True
     if status == "unbounded":
@@ -74,8 +75,7 @@ class _Audit:
         self.model, self.network, self.record = model, model.network, record
         self.problem, self.dual, self.has_flow = record.summary["problem"], Duality(model), False
         self.cost = self.network.cost * (self.problem != "max-flow")
-        settings = record.summary.get("settings")
-        self.asked_limit = settings.get("limit") if isinstance(settings, dict) else None
+        self.asked_limit = settings_of(record).get("limit")
         self.spend, self.most, self.limit_price = np.zeros(len(self.cost)), 0.0, 0.0
 
     def tables(self) -> None:

@@ -25,6 +25,7 @@ from distflow.verification.checks import (
     require_none,
     require_stated,
     result_table,
+    settings_of,
 )
 from distflow.verification.distances import shortest_distances
 from distflow.verification.nodes import LimitedNodes
@@ -32,11 +33,6 @@ from distflow.verification.scenarios.flows import delivered_load, row_numbers
 
 FIGURES = ("objective", "lower_bound", "upper_bound", "gap", "max_overload")
 _NONE = np.zeros(0, np.int64)
-
-
-def settings_of(record: Record) -> dict[str, Any]:
-    settings = record.summary.get("settings")
-    return settings if isinstance(settings, dict) else {}
 
 
 class ScenarioRecord:

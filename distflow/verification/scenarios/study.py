@@ -15,10 +15,19 @@ from distflow.model.problems import FAIR, PROBLEMS
 from distflow.model.result import Record, Tables
 from distflow.model.table import Table
 from distflow.verification import pairs
-from distflow.verification.checks import ROUNDING, Check, check_figures, quantities, require, require_stated, stated
+from distflow.verification.checks import (
+    ROUNDING,
+    Check,
+    check_figures,
+    quantities,
+    require,
+    require_stated,
+    settings_of,
+    stated,
+)
 from distflow.verification.paths import is_whole
 from distflow.verification.scenarios.flows import row_numbers
-from distflow.verification.scenarios.record import ScenarioRecord, require_no_figures, settings_of
+from distflow.verification.scenarios.record import ScenarioRecord, require_no_figures
 
 
 def has_scenarios(record: Record) -> bool:
