@@ -1,6 +1,5 @@
 """Block-angular problems whose blocks are the user's own."""
 
-import logging
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
@@ -19,6 +18,7 @@ from distflow.methods import user_blocks
 from distflow.model.arrays import Floats
 from distflow.model.errors import InputError
 from distflow.model.model import Model
+from distflow.model.notices import notify
 from distflow.model.programs.limits import Limits, parse_limits
 from distflow.model.result import Record
 from distflow.model.settings import Settings
@@ -30,7 +30,6 @@ from distflow.solving.solve import Outputs
 from distflow.storage.results import NotWritten, write_result
 
 _METHODS = ("auto", "multipliers", "potential", "nesterov", "nesterov-pl")
-_notify = logging.getLogger("distflow").info
 
 
 @dataclass(frozen=True)
@@ -119,7 +118,7 @@ def solve_blocks(
     outputs.check()
     members, limits, began = _members(blocks, method), parse_limits(problem, at_most, at_least), time.perf_counter()
     stop = Stop(time_limit, began)
-    with open_runtime(settings, _notify) as runtime, announcing_compilation(_notify), Interrupts(stop, _notify):
+    with open_runtime(settings, notify) as runtime, announcing_compilation(notify), Interrupts(stop, notify):
 
         def watch(figures: Progress) -> str | None:
             if callback is not None and callback(figures):
@@ -128,7 +127,7 @@ def solve_blocks(
 
         run = stop.attempt(partial(user_blocks.start, members, limits, settings, runtime, stop))
         ending = drive(run, settings, watch, began, stop=stop)
-        job = Job(Model({}, "blocks"), settings, runtime, _notify)
+        job = Job(Model({}, "blocks"), settings, runtime, notify)
         record = block_record(job, problem, members, limits, ending, time.perf_counter() - began)
     result = _result(record, limits, ending)
     try:

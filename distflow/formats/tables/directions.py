@@ -87,7 +87,7 @@ def twins(edges: Table) -> dict[str, str]:
     for twin in others("edges", edges):
         if not (stems := set(_stems(twin, _BACK))):
             continue
-        keys = {one: {key(label(edges, one)), *_stems(label(edges, one), "|".join(FORTH))} for one in headers}
+        keys = {one: {key(label(edges, one)), *_stems(label(edges, one), FORTH)} for one in headers}
         owners = [one for one in headers if keys[one] & stems and one not in ("tail", "head")]
         if not owners and (meaning := way_back_of(twin)) and edges.roles.get(meaning) != Role.NAMED:
             owners = [meaning] if meaning in edges else find("edges", edges, meaning)

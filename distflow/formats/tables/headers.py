@@ -18,8 +18,8 @@ from distflow.model.errors import InputError
 from distflow.model.notices import assume
 from distflow.model.table import Role, Table, stored_roles
 
-FORTH = {"ab": "ba", "atob": "btoa", "ft": "tf", "fwd": "bwd", "forward": "backward"}
-"""The words that mark a column as holding from tail to head, each with its opposite."""
+FORTH = "ab|atob|ft|fwd|forward"
+"""The words that mark a column as holding from tail to head."""
 _UNITS = "m|km|mi|miles|ft|feet|met(er|re)s|kph|kmh|kmph|mph|mins?|minutes|s|sec|seconds|h|hours|[kmgt]bps|vph"
 _UNITS += "|usd|eur|gbp"
 
@@ -46,7 +46,7 @@ def unit_of(header: str) -> str | None:
 @lru_cache
 def _ranks(name: str, column: str) -> list[re.Pattern[str]]:
     """The keys of a column's names, best first. Last come those with a word for the direction, or a unit."""
-    meaning, forth = READ[name][column], f"({'|'.join(FORTH)})?"
+    meaning, forth = READ[name][column], f"({FORTH})?"
     ranks = ["|".join(rank.split()) for rank in f"{key(column)} {meaning.names}".split("|")]
     if meaning.kind != "number":
         return [re.compile(f"({rank})" + "(id)?" * (meaning.kind == "id")) for rank in ranks]

@@ -162,12 +162,14 @@ def _check_own_terms(tables: Mapping[str, Table], unread: list[str], problem: st
     edges, amounts = tables["edges"], [tables[name] for name in ("demands", "supplies") if name in tables]
     kinds = [
         (table, column)
-        for table in (amounts if any(is_numeric(edges, one) for one in unread) else ())
+        for table in amounts
         for column in table.data.column_names
         if _is_product(column) or meaning_of("demands", column) == "vehicle_class"
     ]
+    if not kinds or not any(is_numeric(edges, one) for one in unread):
+        return
     owners = {key(word) for table, column in kinds for word in words_of(table, column)[0]}
-    for column in unread if owners else ():
+    for column in unread:
         words = header_words(column)
         splits = [("".join(words[:at]), "".join(words[at:])) for at in range(1, len(words))]
         terms = [
