@@ -59,7 +59,9 @@ class Clocks:
         self.stream(function, items, answers.append)
         return answers
 
-    def stream(self, function: Callable[[Any], Any], items: Iterable[Any], use: Callable[[Any], object]) -> None:
+    def stream(
+        self, function: Callable[[Any], Any], items: Iterable[Any], use: Callable[[Any], object], lag: int | None = None
+    ) -> None:
         """As `in_turn`. `use` counts as under the lock. Making the items, and a map inside a task, run in sequence."""
         if self._is_mapping:
             for item in items:
@@ -74,7 +76,8 @@ class Clocks:
                 self._is_mapping = False
             use(answer)
             tasks.append(Task(self._spent() - began - self._unlocked, self._unlocked))
-        self._saved += self.left_out(lambda: [sum(map(sum, tasks)) - makespan(tasks, n) for n in self.threads])()
+        at_work = [min(count, lag or count) for count in self.threads]
+        self._saved += self.left_out(lambda: [sum(map(sum, tasks)) - makespan(tasks, n) for n in at_work])()
 
     def unlocked(self, function: Callable[..., Any]) -> Callable[..., Any]:
         def timed(*args: Any, **options: Any) -> Any:

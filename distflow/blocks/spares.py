@@ -16,11 +16,16 @@ class Spares(Generic[Scratch]):
     def __getstate__(self) -> dict[str, Any]:
         return {"_idle": []}
 
+    def take(self, make: Callable[[], Scratch]) -> Scratch:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return make()
+
+    def give_back(self, scratch: Scratch) -> None:
+        self._idle.append(scratch)
+
     @contextmanager
     def borrowed(self, make: Callable[[], Scratch]) -> Iterator[Scratch]:
-        try:
-            scratch = self._idle.pop()
-        except IndexError:
-            scratch = make()
-        yield scratch
-        self._idle.append(scratch)
+        yield (scratch := self.take(make))
+        self.give_back(scratch)

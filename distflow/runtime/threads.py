@@ -26,7 +26,7 @@ def usable_cores() -> int:
     return math.ceil(min(cores, cpu_quota()))
 
 
-LEAST_TASK_SECONDS = 1e-3
+LEAST_TASK_SECONDS = 1.5e-4
 """Shorter tasks run mostly under Python's lock, so that a second thread would only slow them."""
 
 

@@ -71,10 +71,6 @@ FLOW_PATIENCE = 30
 """Rounds that fail to halve the gap before `auto` leaves `potential`, which is slow where most edges are full. Shards
 that move at once take shorter steps, so each doubling of the shards adds half as many again."""
 
-TWO_SHARD_PAIRS = 200_000
-"""Most of a `max-flow` by `potential` is work that the threads of a shard cannot share. From this many pairs it has
-two shards unless the user says otherwise, which costs about a sixth more rounds."""
-
 SMALL_EDGES, SMALL_PAIRS, SMALL_PATIENCE = 600, 5000, 40
 """On an instance this small `column-generation` is cheap, so the method before it gets only this many such rounds."""
 
@@ -97,10 +93,6 @@ class Solver:
     @property
     def is_on_paths(self) -> bool:
         return self.shape in ("pairs", "layers")
-
-    def default_shards(self, job: Job) -> int:
-        is_long = self.method == "potential" and self.shape == "pairs" and job.settings.maximizes
-        return max(job.runtime.processes, 2 if is_long and job.model.demand_summary.pairs >= TWO_SHARD_PAIRS else 1)
 
     def start(self, job: Job) -> Run:
         run: Run = importlib.import_module(f"distflow.coordinator.{self.module}").start(job)

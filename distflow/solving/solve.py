@@ -132,8 +132,8 @@ def _start(job: Job, solver: Solver, saves: Checkpointing | None) -> tuple[Job, 
         job = replace(job, settings=replace(settings, shards=settings.shards or 1))
         return job, FailureStudy(job, solver)
     else:
-        shards = settings.shards or solver.default_shards(job)
-        job = replace(job, model=usable(job.model, settings.max_utilization), settings=replace(settings, shards=shards))
+        settings = replace(settings, shards=job.shards)
+        job = replace(job, model=usable(job.model, settings.max_utilization), settings=settings)
     job = prepared(job)
     if solver.reads_on_workers and not job.is_confined:
         job = replace(job, model=placed(job.model, job.runtime, job.notify))

@@ -1,6 +1,7 @@
 """Streams of tasks on several threads."""
 
 import threading
+import time
 
 import pytest
 
@@ -49,3 +50,17 @@ def test_an_error_of_the_items_or_of_their_use_ends_the_stream():
         in_turn(abs, (1 / (9 - item) for item in range(100)), float)
     with pytest.raises(ZeroDivisionError):
         in_turn(abs, range(100), lambda item: 1 / (9 - item))
+
+
+@pytest.mark.parametrize("lag", [1, 2, 5])
+def test_an_item_begins_only_after_the_answer_a_lag_before_it_has_been_used(lag):
+    used = []
+
+    def work(item):
+        time.sleep(1e-3 * (item % 7 == 0))
+        return item, len(used)
+
+    with Threads(3):
+        in_turn(work, range(60), used.append, lag)
+    assert [item for item, _ in used] == list(range(60))
+    assert all(item - lag < seen <= item for item, seen in used)

@@ -121,7 +121,7 @@ def clocks(monkeypatch):
 def test_short_tasks_start_no_thread(clocks):
     before = set(threading.enumerate())
     with Threads(3):
-        in_parallel(lambda _: clocks.spend(5e-4, 0), range(100))
+        in_parallel(lambda _: clocks.spend(1e-4, 0), range(100))
         assert set(threading.enumerate()) <= before
 
 
@@ -145,6 +145,6 @@ def test_tasks_that_only_wait_for_each_other_go_back_to_one_thread(clocks):
 
     with Threads(3) as threads:
         in_parallel(task, [(0.01, 0)] * 3)
-        in_parallel(task, [(5e-4, 1e-3)] * 30)
+        in_parallel(task, [(1e-4, 2e-4)] * 30)
         threads.run = lambda tasks: [pytest.fail("shared") for _ in tasks]
-        assert in_parallel(task, [(5e-4, 0)] * 30) == [threading.get_ident()] * 30
+        assert in_parallel(task, [(1e-4, 0)] * 30) == [threading.get_ident()] * 30

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial, wraps
 
 import numpy as np
@@ -20,7 +20,8 @@ from distflow.blocks.cycles import cycle_shard
 from distflow.blocks.increments import increment_shard
 from distflow.blocks.paths.path_shard import PathShard
 from distflow.blocks.programs import sparse
-from distflow.blocks.sources import origin_shard, source_flows
+from distflow.blocks.sources import origin_shard, source_flows, visitor
+from distflow.coordinator.grigoriadis_khachiyan import pairs
 from distflow.coordinator.multipliers.tuning import TUNING
 from distflow.runtime import threads
 from distflow.solving import checkpointing
@@ -157,6 +158,22 @@ def test_teams(shared, monkeypatch, problem, shards):
     assert result.status == "optimal" and distflow.verify(instance, result)
     assert result.objective != without.objective
     assert result.objective == pytest.approx(without.objective, rel=2e-3)
+
+
+@pytest.mark.parametrize(("problem", "load"), [("concurrent", 1.0), ("max-flow", 4.0)])
+def test_searches_that_lag_behind_the_shifts(monkeypatch, problem, load):
+    instance, options = (
+        distflow.Instance(**generate("grid", 144, 1500, load=load)),
+        {"method": "potential", "gap": 1e-3},
+    )
+    without = distflow.solve(instance, problem, threads=1, **options)
+    monkeypatch.setattr(pairs, "TUNING", replace(pairs.TUNING, shifts=origin_shard.ShiftTuning(lag=1.0)))
+    result = alike(distflow.solve, instance, problem, **options)
+    assert result.status == "optimal" and distflow.verify(instance, result)
+    assert result.objective != without.objective
+    assert result.objective == pytest.approx(without.objective, rel=2e-3)
+    monkeypatch.setattr(visitor, "FIRST_ROOM", 4)
+    assert content(distflow.solve(instance, problem, threads=2, **options)) == content(result)
 
 
 @pytest.mark.parametrize("disjoint", [False, True])

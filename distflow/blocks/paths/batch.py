@@ -12,6 +12,7 @@ import numpy as np
 
 from distflow.blocks.paths.choices import Choices
 from distflow.blocks.paths.detours import WorkingSet, find_detours
+from distflow.blocks.paths.distance_sums import sum_distances
 from distflow.blocks.paths.dusting import DustRule, without_dust
 from distflow.blocks.paths.path_store import Paths, export_batches, load_of, per_path, routed_of, trimmed
 from distflow.blocks.paths.subnetwork import Subnetwork
@@ -19,7 +20,7 @@ from distflow.blocks.pricers.pricer import Pricer, Tolerances
 from distflow.blocks.shortest.search import Search
 from distflow.blocks.utilities.utility import Utility, Welfare
 from distflow.model.arrays import Flags, Floats, Ints
-from distflow.model.flows.certificate import combined, sum_distances
+from distflow.model.flows.certificate import combined
 from distflow.model.flows.graph import Pairs
 from distflow.model.flows.layers import Layer
 from distflow.model.flows.path_flows import PathFlows

@@ -96,14 +96,15 @@ def find_detours(
     groups, steps, room = room_for_groups(paths, undecided), most_steps(paths) + 2, len(paths.flow)
     width: type = np.uint16 if working.size < 1 << 16 else np.uint32
     found = Detours(
-        bounds=np.zeros(2 * room + 1, dtype=np.int64),
+        bounds=np.empty(2 * room + 1, dtype=np.int64),
         edges=room_for(max(16 * room, 2 * likely_edges), width),
         cost=np.empty(room),
         main=np.empty(room, dtype=np.uint32),
         flow=np.empty(room + len(groups.pair)),
         option=np.empty(room + len(groups.pair), dtype=np.int64),
-        awake=np.zeros(room + 1, dtype=np.uint32),
+        awake=np.empty(0, dtype=np.uint32),
     )
+    found.bounds[0] = 0
     outline = _Outline(np.zeros(steps, np.int64), np.zeros(steps), *np.zeros((3, steps), np.uint32))
     trunk = _Trunk(np.zeros(steps, np.uint32), np.zeros(steps, np.int64), np.zeros(working.size + 1, np.uint32))
     table = np.empty((2 << int(np.diff(pairs.first).max(initial=0)).bit_length(), 2), np.int64)
@@ -131,7 +132,7 @@ def find_detours(
             main,
             flow,
             option,
-            found.awake[: count + 1].copy(),
+            np.zeros(count + 1, dtype=np.uint32),
         ),
     )
 
@@ -245,7 +246,16 @@ def with_group_flows(
     paths: Paths, pairs: Pairs, undecided: Flags, groups: PairGroups, detours: Detours, may_reject: bool
 ) -> Paths:
     """The paths, with the flows that equilibration has given their groups."""
-    reached, flow = np.empty(len(groups.flow)), paths.flow.copy()
-    reached[detours.option] = detours.flow
-    distribute(paths.first, flow, pairs.amount, undecided, groups, reached, np.empty(len(reached)), may_reject)
+    reached, due, flow = *np.empty((2, len(groups.flow))), np.empty(len(paths.flow))
+    _gather(detours, reached, paths.flow, flow)
+    distribute(paths.first, flow, pairs.amount, undecided, groups, reached, due, may_reject)
     return paths._replace(flow=flow)
+
+
+@lean
+def _gather(detours: Detours, reached: Floats, flow: Floats, copied: Floats) -> None:
+    """Each option's flow, and a copy of the paths' flows. NumPy would hold Python's lock for a part of this."""
+    for at in range(len(detours.option)):
+        reached[detours.option[at]] = detours.flow[at]
+    for path in range(len(flow)):
+        copied[path] = flow[path]

@@ -8,13 +8,13 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from distflow.blocks.paths.distance_sums import sum_distances
 from distflow.blocks.paths.dusting import DustRule
 from distflow.blocks.paths.path_store import Paths
 from distflow.blocks.paths.path_sums import path_load
 from distflow.blocks.paths.source_loads import SourceLoads
 from distflow.blocks.shortest.search import Search, SearchGraph, measure_pairs, new_search
 from distflow.model.arrays import Floats, Ints
-from distflow.model.flows.certificate import sum_distances
 from distflow.model.flows.graph import Pairs
 from distflow.model.flows.path_flows import PathFlows, joined_paths
 from distflow.model.parallel import Answer, Item, in_parallel

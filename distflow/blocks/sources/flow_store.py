@@ -6,8 +6,10 @@ import numpy as np
 
 from distflow.blocks.paths.arc_flows import ArcFlows
 from distflow.jit.compiler import lean
+from distflow.jit.integers import unsigned
 from distflow.model.arrays import Floats, Ints
 from distflow.model.flows.graph import Indices, offsets
+from distflow.model.parallel import in_parallel
 
 
 class FlowStore(NamedTuple):
@@ -29,36 +31,52 @@ class FlowStore(NamedTuple):
         """This store or a new one, with at least that many free entries at its end."""
         if self.start[-1] + entries <= len(self.arc):
             return self
-        size = self.size.copy()
-        return self._packed(self.start, size, size + size // 8, entries + int(size.sum()) // 4)
+        size, begun = self.size.copy(), max(int(np.count_nonzero(self.size)), 1)
+        coming = 3 * int(size.sum()) * (len(size) - begun) // (2 * begun)  # Sources that have no flow yet.
+        return self._packed(
+            self.start[:-1],
+            size,
+            _with_slack(size),
+            entries + max(int(size.sum()) // 2, min(coming, 8 * len(self.arc))),
+        )
 
     def _packed(self, start: Ints, size: Ints, room: Ints, spare: int) -> "FlowStore":
         first = offsets(room)
         new = FlowStore(first, size, room, np.zeros(first[-1] + spare, np.uint32), np.zeros(first[-1] + spare))
-        _copy(start, self.arc, self.flow, new)
+        _copy(start, self.arc, self.flow, new, 0)
         return new
 
 
 def flow_store(parts: list[ArcFlows]) -> FlowStore:
     """From the flows of runs of sources that follow one another."""
-    parts = [ArcFlows(np.zeros(1, np.int64), np.zeros(0, np.uint32), np.zeros(0)), *parts]
-    size = np.concatenate([np.diff(part.first) for part in parts])
-    arc = np.concatenate([part.arc[: part.first[-1]] for part in parts])
-    flow = np.concatenate([part.flow[: part.first[-1]] for part in parts])
-    return FlowStore(offsets(size), size, size.copy(), arc, flow)
+    size = np.concatenate([np.zeros(0, np.int64), *(np.diff(part.first) for part in parts)])
+    first, begins = offsets(room := _with_slack(size)), offsets(np.array([len(part.first) - 1 for part in parts]))
+    store = FlowStore(first, size, room, np.zeros(2 * first[-1], np.uint32), np.zeros(2 * first[-1]))
+    in_parallel(lambda at: _copy(parts[at].first[:-1], *parts[at][1:], store, begins[at]), range(len(parts)))
+    return store
+
+
+def _with_slack(size: Ints) -> Ints:
+    return size + size // 3
 
 
 @lean
-def _copy(start: Ints, arc: Indices, flow: Floats, new: FlowStore) -> None:
-    for source in range(len(new.size)):
-        old, place = start[source], new.start[source]
-        for entry in range(new.size[source]):
+def _copy(start: Ints, arc: Indices, flow: Floats, new: FlowStore, first: int) -> None:
+    """The flows that begin at `start` become those of the new store's sources from `first` on."""
+    for source in range(len(start)):
+        old, place = unsigned(start[source]), unsigned(new.start[first + source])
+        for entry in range(unsigned(new.size[first + source])):
             new.arc[place + entry], new.flow[place + entry] = arc[old + entry], flow[old + entry]
 
 
 @lean
-def make_room(store: FlowStore, source: int, entries: int) -> None:
-    """For a flow that is about to replace the source's. The store needs twice that many spare entries."""
-    if entries > store.room[source]:
-        store.start[source], store.room[source] = store.start[-1], entries + entries // 8
+def replace_flow(store: FlowStore, source: int, arcs: Indices, flows: Floats) -> None:
+    """Only the arcs with flow are kept. The store needs twice as many spare entries as there are `arcs`."""
+    if len(arcs) > store.room[source]:
+        store.start[source], store.room[source] = store.start[-1], len(arcs) + len(arcs) // 3
         store.start[-1] += store.room[source]
+    own_arc, own_flow, end = store.arc[store.start[source] :], store.flow[store.start[source] :], unsigned(0)
+    for entry in range(unsigned(len(arcs))):
+        own_arc[end], own_flow[end] = arcs[entry], flows[entry]
+        end += unsigned(flows[entry] > 0)
+    store.size[source] = end

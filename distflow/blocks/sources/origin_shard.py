@@ -11,22 +11,22 @@ from numpy.typing import NDArray
 
 from distflow.blocks.master.block_shard import Usage, joint_usage
 from distflow.blocks.paths.arc_flows import ArcFlows
+from distflow.blocks.paths.distance_sums import sum_distances
 from distflow.blocks.paths.pair_groups import CRUMB
 from distflow.blocks.paths.path_store import Paths, routed_of, trimmed
 from distflow.blocks.paths.source_loads import source_loads
 from distflow.blocks.shortest.search import (
     Search,
     SearchGraph,
-    distance,
     in_whole_batches,
     measure_pairs,
-    set_lengths,
-    visit,
 )
+from distflow.blocks.sources.first_flows import on_shortest_paths
 from distflow.blocks.sources.flow_store import flow_store
-from distflow.blocks.sources.shifts import VALUE, LivePrices, Visits, load_trees, new_work, shift_flows
+from distflow.blocks.sources.shifts import LivePrices, Visits
 from distflow.blocks.sources.source_shard import SourceShard, with_finite_demands
-from distflow.jit.compiler import lean
+from distflow.blocks.sources.tracing import Task
+from distflow.blocks.sources.visitor import Visitor
 from distflow.jit.simd import LANES
 from distflow.model.arrays import Floats, Ints
 from distflow.model.flows.certificate import combined
@@ -34,13 +34,9 @@ from distflow.model.flows.graph import Pairs
 from distflow.model.flows.layers import NO_EDGES
 from distflow.model.problems import DistanceSums
 from distflow.model.settings import Settings
-from distflow.model.stopping import check_stop
 
 RUN_SIZE = 100_000
 """A run has sources for about this many pairs, where a source counts as at least one pair for each node."""
-
-VISIT_SIZE = 200_000
-"""A call of the kernel visits sources for about this many edges in all, so that a stop is noticed."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +44,14 @@ class ShiftTuning:
     """The shards' part of `PotentialTuning`."""
 
     least_gain: float = 0.2
-    """A cycle is tried if it could gain this fraction of a recent cycle's mean. More saves work, and costs rounds."""
+    least_step_gain: float = 0.6
+    """An arc is looked at if all its flow could gain that fraction of a recent cycle's mean, and a cycle whose step
+    the prices would cut short is tried if it gains this fraction. More saves work, and costs rounds. So the second
+    applies only where searches lag: with fewer sources, most of a round's time is overhead."""
+    lag: float = 1 / 3
+    most_lag: int = 8
+    """Searches lag by that times the root of the number of batches, up to this. So many threads can trace, but more
+    costs rounds. Several shards see each other late in any case, so each counts as holding the batches of all."""
     revisit_gain: float = 10.0
     """A source that gains this many times the mean is visited again: a large source needs many trees."""
     revisits: int = 4
@@ -81,7 +84,7 @@ def joint_shift(one: tuple[Usage, Activity], other: tuple[Usage, Activity]) -> t
 
 
 class OriginShard(SourceShard):
-    FIXED = ("_work", "_asked", "_capped", "_limit", "_intact_pairs", "_runs", "_spans", "_route_cost")
+    FIXED = ("_visitor", "_capped", "_limit", "_intact_pairs", "_runs", "_spans", "_route_cost")
 
     def __init__(
         self,
@@ -96,9 +99,9 @@ class OriginShard(SourceShard):
         tuning: ShiftTuning,
     ) -> None:
         super().__init__(search_graph, pairs, len(limit))
-        count, none = np.diff(self.pairs.first), np.zeros(0)
-        self._work, sinks = new_work(self._vertices, self.edges), np.zeros(np.sort(count)[-LANES:].sum(), np.uint32)
-        self._asked = Pairs(np.zeros(LANES, np.uint32), np.zeros(LANES + 1, np.int64), sinks, none, none, count[:0])
+        count = np.diff(self.pairs.first)
+        lag = int(np.clip(round(tuning.lag * shards * (len(count) / LANES) ** 0.5), 1, tuning.most_lag))
+        self._visitor = Visitor(lag, self._vertices, self.edges, count)
         runs = min(max(int(np.maximum(count, self._vertices).sum()) // RUN_SIZE, 1), len(count) // LANES + 1)
         self._spans = [(begin, end) for begin, end in in_whole_batches(len(count), runs) if begin < end]
         """The runs of sources that threads take one at a time, where prices are frozen."""
@@ -115,7 +118,7 @@ class OriginShard(SourceShard):
         self._capped = with_finite_demands(self.pairs, self._most)
         self._routed = np.zeros(len(self.pairs.sink) * self._may_reject)
         self._runs = [self.pairs.of_sources(*span) for span in self._spans]
-        self._store, self._visits = flow_store([]), Visits(np.zeros(sources), np.zeros(sources))
+        self.store, self.visits = flow_store([]), Visits(np.zeros(sources), np.zeros(sources))
         self._moved = np.zeros(self.edges * (self._shards > 1), dtype=np.float32)
         self._random, self._order = np.random.default_rng(self._seed), np.arange(sources)
         self._fraction = None
@@ -135,7 +138,7 @@ class OriginShard(SourceShard):
         """Keep what is left of the intact flow. Other demand is rejected if it may be, or else takes shortest paths."""
         length = self._length(self._route_cost if self._route_cost.any() else price)
         found = self.searching(partial(self._first_flows, length), range(len(self._runs)))
-        self._store = flow_store([flows for flows, _ in found])
+        self.store = flow_store([flows for flows, _ in found])
         if self._may_reject:
             self._routed = np.concatenate([self._routed[:0], *(routed for _, routed in found)])
         return self.usage()
@@ -151,10 +154,7 @@ class OriginShard(SourceShard):
         if self._may_reject:
             return flows, routed
         lacking = np.where(routed < pairs.amount * (1 - CRUMB), pairs.amount - routed, 0.0)
-        room, work = len(flows.arc) + len(pairs.source) * self._vertices, new_work(self._vertices, self.edges)
-        new = ArcFlows(np.zeros_like(first), np.empty(room, np.uint32), np.empty(room))
-        load_trees(search, pairs._replace(amount=lacking), self._ends, length, work, flows, new)
-        return new, routed[:0]
+        return on_shortest_paths(search, pairs._replace(amount=lacking), self._ends, length, flows), routed[:0]
 
     def shift(
         self, price: Floats, sharpness: float, weight: float, total: Activity, part: int, parts: int
@@ -165,21 +165,24 @@ class OriginShard(SourceShard):
         Flow also pays the route costs, times `weight`.
         """
         tuning, rate = self._tuning, sharpness / self._limit / self._edge_fraction(total)
-        moved, length = np.zeros((2, self.edges))
-        prices = LivePrices(self._length(price), rate, moved, np.zeros(3), weight * self._route_cost, length)
-        least_gain = tuning.least_gain * total.gain / max(total.cycles, 1.0)
+        prices = LivePrices(self._length(price), rate, weight * self._route_cost, np.zeros(self.edges))
+        mean = float(total.gain / max(total.cycles, 1.0))
+        least = tuning.least_gain * mean, tuning.least_step_gain * mean * (self._visitor.lag > 1)
+        task = Task(self._capped, self._routed, self._ends, prices.price, rate, prices.cost, *least)
         if part == 0 and self._shuffled:
             self._random.shuffle(self._order)
         is_due = np.arange(len(self._order)) // LANES % parts == (part + self._number) % parts
-        self._visit(self._order[is_due], prices, least_gain)
-        gain, cycles = self._visits
+        admitted = self._visitor.visit(self, self._order[is_due], task, prices)
+        gain, cycles = self.visits
         for _ in range(tuning.revisits if total.gain else 0):
             best = np.flatnonzero(gain > tuning.revisit_gain * total.gain / total.sources)
-            self._visit(best[np.argsort(-gain[best], kind="stable")[:LANES]], prices, least_gain)
+            if not len(best):
+                break
+            admitted += self._visitor.visit(self, best[np.argsort(-gain[best], kind="stable")[:LANES]], task, prices)
         if self._shards > 1:
             self._moved = tuning.ema_weight * self._moved + (np.abs(prices.moved) / self._limit).astype(np.float32)
         activity = Activity(self._moved, float(gain.sum()), float(cycles.sum()), int(np.count_nonzero(cycles)))
-        return Usage(prices.moved, -float(prices.tally[VALUE])), activity
+        return Usage(prices.moved, -admitted), activity
 
     def usage(self) -> Usage:
         """Summed afresh, which clears the rounding that the changes have gathered."""
@@ -206,25 +209,17 @@ class OriginShard(SourceShard):
         if self._shards == 1:
             return 1.0
         tuning, even = self._tuning, 1 / self._shards
-        gain, fixed = self._visits.gain.sum() / total.gain if total.gain else even, tuning.by_gain + tuning.evenly
+        gain, fixed = self.visits.gain.sum() / total.gain if total.gain else even, tuning.by_gain + tuning.evenly
         overall = (tuning.by_gain * gain + tuning.evenly * even) / fixed
         by_moves = np.full(self.edges, overall)
         if len(total.moved):
             np.divide(self._moved, total.moved, out=by_moves, where=total.moved > 1e-30)
         return np.minimum(tuning.over_relaxation * (by_moves + fixed * (overall - by_moves)), 1.0)
 
-    def _visit(self, sources: Ints, prices: LivePrices, least_gain: float) -> None:
-        step = LANES * max(VISIT_SIZE // (LANES * self.edges + 1), 1)
-        for begin in range(0, len(sources), step):
-            check_stop()
-            self._store = self._store.with_spare(3 * min(step, len(sources)) * self.edges)
-            state = self._capped, self._routed, self._ends, prices, self._work, self._store
-            shift_flows(self.search, *state, sources[begin : begin + step], self._asked, self._visits, least_gain)
-
     def _source_flows(self) -> Iterator[tuple[ArcFlows, Pairs]]:
         routed = self.pairs._replace(amount=self._routed) if self._may_reject else self.pairs
-        for span in self._spans if len(self._store.size) else []:
-            yield self._store.flows(*span), routed.of_sources(*span)
+        for span in self._spans if len(self.store.size) else []:
+            yield self.store.flows(*span), routed.of_sources(*span)
 
 
 def _distances(length: Floats, pairs: Pairs, search: Search) -> Floats:
@@ -234,22 +229,4 @@ def _distances(length: Floats, pairs: Pairs, search: Search) -> Floats:
 
 
 def _distance_sums(length: Floats, pairs: Pairs, search: Search) -> DistanceSums:
-    return DistanceSums(*_sum_distances(search, pairs, length))
-
-
-@lean
-def _sum_distances(search: Search, pairs: Pairs, length: Floats) -> tuple[float, float, float]:
-    """As `certificate.sum_distances`, without an array of all the pairs' distances."""
-    paid, surplus, stretch = 0.0, 0.0, 1.0
-    set_lengths(search, length)
-    for source in range(len(pairs.source)):
-        visit(search, pairs, source)
-        own_paid = own_surplus = 0.0
-        for pair in range(pairs.first[source], pairs.first[source + 1]):
-            amount, value, reach = pairs.amount[pair], pairs.value[pair], distance(search, pairs.sink[pair])
-            if amount == np.inf:
-                stretch = max(stretch, value / reach) if reach < value else stretch
-            elif amount > 0:
-                own_paid, own_surplus = own_paid + amount * reach, own_surplus + amount * max(value - reach, 0.0)
-        paid, surplus = paid + own_paid, surplus + own_surplus
-    return paid, surplus, stretch
+    return sum_distances(pairs, _distances(length, pairs, search))

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from distflow.blocks.paths.arc_flows import ArcFlows, as_paths
+from distflow.blocks.paths.distance_sums import sum_distances
 from distflow.blocks.paths.dusting import without_dust
 from distflow.blocks.paths.pair_shard import Delivery, PairShard
 from distflow.blocks.paths.path_store import Paths, export_paths, load_of, routed_of, trimmed
@@ -16,7 +17,6 @@ from distflow.blocks.paths.source_loads import SourceLoads, source_loads
 from distflow.blocks.shortest.search import SearchGraph
 from distflow.jit.compiler import lean
 from distflow.model.arrays import Floats
-from distflow.model.flows.certificate import sum_distances
 from distflow.model.flows.graph import Pairs
 from distflow.model.flows.path_flows import PathFlows
 from distflow.model.parallel import Answer, in_parallel

@@ -34,7 +34,7 @@ def plan_turns(job: Job, graph: SearchGraph, shards: int) -> Turns:
     if not (job.settings.spec.may_overload and not job.is_confined and len(graph.hierarchy.order)):
         return Turns()
     demands, edges, (fewest, most) = job.model.demand_summary, len(job.model.network.cost), TUNING.turns
-    least_pairs = max(TUNING.turn_pairs, TUNING.turn_pairs_per_edge * edges)
+    least_pairs = max(TUNING.turn_pairs, TUNING.turn_pairs_per_edge * np.count_nonzero(job.model.network.limited))
     turns = int(min(demands.pairs / least_pairs, np.count_nonzero(demands.per_source) / TUNING.turn_sources) / shards)
     if turns < fewest:
         return Turns()

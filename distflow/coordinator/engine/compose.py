@@ -111,7 +111,8 @@ def build_shards(job: Job, priced: Ints | None = None, costs: Sequence[Floats] =
     shard_parts = shard_parts._replace(merged=None if reaches_little else merged)
     pool = _pool(job, network, shard_parts, layering, parts)
     turns = plan_turns(job, search_graph, len(parts)) if layering.member is None else Turns()
-    return Shards(pool, row_cost, len(network.cost), turns, priced, plan_teams(job, len(parts), batches))
+    teams = 1 if reaches_little else plan_teams(job, len(parts), batches)  # A team's vectors have all the rows.
+    return Shards(pool, row_cost, len(network.cost), turns, priced, teams)
 
 
 def _merged(job: Job, graph: Graph) -> Merged | None:

@@ -53,7 +53,7 @@ class PenaltySchedule:
             return None
         if self.turns and not self.in_turns and limits.is_crowded():
             self.in_turns, self.excess_cost = True, 1.0
-        else:
+        elif not (self.in_turns and self.excess_cost > TUNING.rough_excess_cost):  # One odd round ends no turns.
             self._size_round(limits, pricing)
         self.in_turns &= self.update_count == TUNING.usual_updates and self.penalty.pass_multiplier == 1
         self.turns *= self.in_turns
