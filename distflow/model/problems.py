@@ -9,7 +9,7 @@ Shape = Literal["pairs", "layers", "commodities", "chain", "plain", "single", "l
 """What a method can take.
 
 - pairs: only `demands`.
-- layers: also commodities' own costs and closed edges, and in expansion `supplies`.
+- layers: also commodities' own costs and closed edges.
 - commodities: `demands`, `supplies` and all of `commodity_edges`.
 - chain: also sizes, least loads, shared limits, and costs and penalties on supplies and demands.
 - single: one commodity, which may have lower bounds and negative costs. plain: only a source and a sink.
@@ -118,7 +118,7 @@ FAIR = Problem("fair", "mean rate", ("layers",), utility="logarithmic", maximize
 MIN_COST_MAX_FLOW = Problem("min-cost-max-flow", "cost", ("lossy",), cost="linear", utility="linear")
 EQUILIBRIUM = Problem("equilibrium", "objective", ("pairs",), cost="delay", limits="none", gap=ROAD_GAP)
 SYSTEM_OPTIMUM = Problem("system-optimum", "total time", ("pairs",), cost="marginal delay", limits="none", gap=ROAD_GAP)
-EXPANSION = Problem("expansion", "cost", ("layers",), limits="bought")
+EXPANSION = Problem("expansion", "cost", ("layers", "chain"), limits="bought")
 PACKING = Problem("packing", "value", ("program",), maximizes=True)
 COVERING = Problem("covering", "cost", ("program",))
 MIXED = Problem("mixed", "ratio", ("program",), limits="scaled")

@@ -34,12 +34,12 @@ def misfit(model: Model, shape: Shape, problem: str) -> str | None:
         ):
             raise InputError(f"{model.origin}: there are no supplies and no demands")
         if shape in ("pairs", "layers", "commodities", "chain"):
-            _refuse_single_commodity_columns(model, problem, takes_lower=shape == "chain" and problem == "min-cost")
+            _refuse_single_commodity_columns(model, problem, takes_lower=shape == "chain" and problem != "concurrent")
         if shape == "pairs":
             _refuse_tables(model, ("supplies", "commodity_edges"), "this method takes only source-sink pairs")
         if shape == "layers" and "commodity_edges" in model.tables:
             model.table("commodity_edges").refuse(has_own_limit(model), "capacity", "this method takes no own limits")
-        if shape == "layers" and not PROBLEMS[problem].adds_capacity:
+        if shape == "layers":
             _refuse_tables(model, ("supplies",), "this method takes only source-sink pairs")
         if shape in ("plain", "single", "lossy"):
             _refuse_several_commodities(model)
@@ -101,7 +101,7 @@ def _refuse_tables(model: Model, names: tuple[str, ...], cause: str) -> None:
 
 def _refuse_single_commodity_columns(model: Model, problem: str, takes_lower: bool) -> None:
     edges, network = model.table("edges"), model.network
-    cause = "a lower bound needs one commodity, and simplex or ipm; or min-cost on any paths, and multipliers"
+    cause = "a lower bound needs one commodity, and simplex or ipm; or min-cost or expansion on any paths"
     edges.refuse((network.lower > 0) & (not takes_lower), "lower", cause)
     edges.refuse(network.gain != 1, "gain", "a gain needs one commodity, and ipm")
     if PROBLEMS[problem].has_delays:

@@ -157,7 +157,8 @@ def _infeasible(view: View) -> str:
     if view.spec.is_program:
         return "No solution meets every row."
     if view.summary.get("blocking"):
-        return "No plan carries the demand: capacity that cannot grow is in the way."
+        is_chain = view.has("limits") or view.table("edges").numbers("lower", 0.0).any()
+        return f"No plan carries the demand: {'a limit' if is_chain else 'capacity'} that cannot grow is in the way."
     if view.summary.get("unreachable"):
         return "The demand cannot be routed: no path joins some of its pairs."
     if fraction is not None and fraction < 1:

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from distflow.blocks.cycles.cycle_shard import ArcLoads
+from distflow.blocks.cycles.layout import members
 from distflow.blocks.shortest.elimination import build_hierarchy
 from distflow.blocks.shortest.search import SearchGraph, measure_pairs, new_search
 from distflow.model.arrays import Floats, Ints
@@ -39,6 +41,23 @@ class Shipments(NamedTuple):
     flows: BlockFlows
     shipped: Floats
     """By each terminal, in units and without a sign."""
+
+
+def by_terminal(chain: Chain, blocks: list[Ints], parts: list[Floats]) -> Floats:
+    """From the values of shards that have these blocks."""
+    values = np.empty(len(chain.terminals.row))
+    values[members(chain.terminals.first, np.concatenate(blocks))[1]] = np.concatenate(parts)
+    return values
+
+
+def shipments_of(chain: Chain, blocks: list[Ints], parts: list[ArcLoads]) -> Shipments:
+    """From the flows of shards that have these blocks."""
+    size, whole = chain.commodities.size, np.abs(chain.terminals.amount)
+    block = np.concatenate([own[part.owner] for own, part in zip(blocks, parts, strict=True)])
+    arc, flow = (np.concatenate([part[at] for part in parts]) for at in (1, 2))
+    shipped, unit = by_terminal(chain, blocks, [part.shipped for part in parts]), size[chain.terminals.blocks()]
+    shipped = np.where(shipped < whole * unit, np.minimum(shipped / unit, whole), whole)
+    return Shipments(BlockFlows(block, arc, flow / size[block]), shipped)
 
 
 class PriceProof(NamedTuple):
@@ -79,6 +98,10 @@ class ChainFlow:
         on_edges = float((commodities.unit_costs(block, arc >> 1) * flow).sum())
         return {"edge_cost": on_edges, "supply_cost": at_terminals, "penalty_cost": penalties}
 
+    def supplied(self) -> Floats:
+        """What each row of the supplies ships, with the sign of its amount."""
+        return self._by_row(np.sign(self.chain.terminals.amount) * self.shipped)[len(self.routed) :] + 0.0
+
     def distances(self, price: Floats, costly: bool) -> Floats:
         """Each demand's, for a unit and at these prices by row. NaN where lengths can be negative."""
         chain, commodities, entries = self.chain, self.chain.commodities, self.chain.bounds.entries
@@ -111,10 +134,9 @@ class ChainFlow:
             tables["demands"] = with_columns(model.table("demands"), routed=self.routed, distance=known, **own)
             tables |= {"paths": self.paths} if has_paths else {}
         if "supplies" in model.tables:
-            shipped = self._by_row(np.sign(chain.terminals.amount) * self.shipped)[len(demands) :] + 0.0
             supplies = model.table("supplies").data
             supplies = supplies.drop_columns(SERVED) if SERVED in supplies.column_names else supplies
-            tables["supplies"] = with_columns(Table(supplies, "supplies"), shipped=shipped, **prices[1])
+            tables["supplies"] = with_columns(Table(supplies, "supplies"), shipped=self.supplied(), **prices[1])
         if "supplies" in model.tables or self.may_circle or not has_paths:
             tables["flows"] = flow_table(chain.commodities, self.listed)
         if len(chain.limits.names):

@@ -11,14 +11,15 @@ import numpy as np
 import pyarrow as pa
 
 from distflow.blocks.paths.path_shard import PathShard
-from distflow.blocks.paths.source_loads import SourceLoads
 from distflow.formats.circuits import shared_costs
 from distflow.model.arrays import Flags, Floats
 from distflow.model.flows.dust import is_dust
 from distflow.model.flows.passages import priced_ends, without_passages
 from distflow.model.flows.path_flows import paths_table
+from distflow.model.ids import Ids
 from distflow.model.result import with_columns
 from distflow.model.settings import CAPACITY_TOLERANCE
+from distflow.model.supply.shared_limits import parse_limits
 from distflow.model.table import Table
 from distflow.results.cut_off import Outage, Outages
 from distflow.results.messages import name_some
@@ -49,8 +50,24 @@ class Delivered(NamedTuple):
     """What one scenario does for each demand."""
 
     routed: Floats
-    distance: Floats
+    distance: Floats | pa.Array
     paths: pa.Table | None
+    tables: Mapping[str, pa.Table] = {}
+    """What it does for a supply chain's supplies and limits."""
+
+
+class OtherLimits(NamedTuple):
+    """A supply chain's shared limits, with a line for each scenario."""
+
+    names: Ids
+    use: Floats
+    price: Floats
+    overload: Floats
+    """The greatest, among those and the least loads."""
+
+    def table(self, at: int) -> pa.Table | None:
+        columns = {"limit": self.names.values, "use": self.use[at], "price": self.price[at]}
+        return pa.table(columns) if len(self.names) else None
 
 
 class Carried(NamedTuple):
@@ -58,11 +75,13 @@ class Carried(NamedTuple):
 
     load: Floats
     price: Floats
+    """Negative where a least load binds."""
     paid: Floats
-    """The least that the demands and supplies pay at the prices."""
+    """The least that the demands and supplies pay at the prices, less Σ price·limit of all but the capacities."""
     routings: Sequence[Routing]
     """Empty if they are not kept."""
     delivered: Callable[[int], Delivered]
+    others: OtherLimits | None = None
 
 
 class Expansion:
@@ -120,38 +139,29 @@ class Expansion:
         spent = np.where(self.can_grow, self.cost, 0.0) * added
         return is_dust(added, spent, self.network.capacity, self.job.settings.gap)
 
-    def flows(self, pool: Pool, offered: bool = False) -> list[list[SourceLoads]]:
-        """Each scenario's best flow, or that on offer. The flows of supplies are made to meet them exactly."""
-        found = pool.call(PathShard.source_loads, offered)
-        return [[self._exact(at, loads) for loads in own] for at, own in enumerate(found)]
-
-    def load_of(self, flows: list[list[SourceLoads]]) -> Floats:
-        edges = len(self.cost)
-        return np.array([sum(np.bincount(own.arc >> 1, own.flow, edges) for own in each) for each in flows], np.float64)
-
     def solution(self, pool: Pool, price: Floats, is_possible: bool) -> Solution:
         """Every figure is computed afresh from the shards' best flows and the prices.
 
         Unless a plan `is_possible`, the prices prove that it is not. If there are none, some demand has no path.
         """
-        has_flows = self.outages.flows is not None or (self.job.settings.paths and not self.job.routes_by_paths)
-        flows = self.flows(pool) if has_flows else []
-        load = np.array(pool.call(PathShard.load)) if self.outages.flows is None else self.load_of(flows)
-        given, price = price, self._with_closed_edges_priced(price)
-        routings = self._routings(pool, flows) if self.job.settings.paths else []
-        carried = Carried(load, price, self._paid(pool, price), routings, partial(self._delivered, pool, price))
+        given, price = price, self.with_closed_edges_priced(price)
+        routings = self._routings(pool) if self.job.settings.paths else []
+        load, paid = np.array(pool.call(PathShard.load)), pool.inspect(_paid, [(own,) for own in price])
+        carried = Carried(load, price, np.array(paid), routings, partial(self._delivered, pool, price))
+        return self.solution_of(carried, given > 0, is_possible)
+
+    def solution_of(self, carried: Carried, is_priced: Flags, is_possible: bool) -> Solution:
         if not is_possible:
-            return self.without_plan(carried, given > 0)
-        return self.with_plan(carried, float((carried.paid - self._value(price)).sum()))
+            return self.without_plan(carried, is_priced)
+        return self.with_plan(carried, float((carried.paid - self._value(carried.price)).sum()))
 
     def with_plan(self, carried: Carried, bound: float | None, purchases: Purchases | None = None) -> Solution:
         """The plan is what the loads call for, unless it is of whole modules. With no `bound`, no plan is cheaper."""
-        terms, needs = carried.paid - self._value(carried.price), carried.load / self.share[:, None]
-        figures = [
-            Round(cost, term, overload)
-            for (_, cost, overload), term in zip(map(self._raising_to, needs), terms, strict=True)
-        ]
+        terms, overloads = carried.paid - self._value(carried.price), self._overloads(carried)
+        costs = (self._raising_to(own)[1] for own in carried.load / self.share[:, None])
+        figures = list(map(Round, costs, terms, overloads))
         added, objective, overload = self.plan_for(carried.load, self.needed_by_others())
+        overload = max(overload, *overloads)
         spent, lines, tables = np.where(self.can_grow, self.cost, 0.0) * added, self._additions(added), {}
         if purchases is not None:
             added, spent, lines = purchases.added, purchases.spent, purchases.lines(self.job.model)
@@ -166,19 +176,26 @@ class Expansion:
 
         `need` is the multiple of the blocking capacity that each scenario needs. By default the prices prove it.
         """
+        is_held = self._held(carried)
         if need is None:
-            value = self._value(carried.price)
-            need = np.divide(carried.paid, value, out=np.zeros(len(value)), where=value > 0)
-        figures = [Round(math.nan, math.nan, self._raising_to(own)[2]) for own in carried.load / self.share[:, None]]
-        worst, solution = (
-            self._worst(need.tolist()),
-            self._impossible(is_blocking, need, max(own[2] for own in figures)),
-        )
-        blocked = np.flatnonzero(need).tolist() if is_blocking.any() else [worst]
-        return self._with_tables(solution, carried, figures, blocked, worst, None)
+            value, unmet = self._value(carried.price), np.where(is_held.any(axis=1), np.inf, 0.0)
+            need = np.divide(carried.paid, value, out=unmet, where=value > 0)
+        figures = [Round(math.nan, math.nan, own) for own in self._overloads(carried)]
+        worst, overload = self._worst(need.tolist()), max(own.overload for own in figures)
+        solution = self._impossible(is_blocking, is_held, need, overload)
+        return self._with_tables(solution, carried, figures, np.flatnonzero(need).tolist() or [worst], worst, None)
+
+    def _held(self, carried: Carried) -> Flags:
+        """The least loads that have a price, and after the edges the shared limits that have."""
+        return np.hstack([carried.price < 0, *([] if carried.others is None else [carried.others.price != 0])])
+
+    def _overloads(self, carried: Carried) -> list[float]:
+        """Each scenario's, of what cannot grow."""
+        own = [self._raising_to(own)[2] for own in carried.load / self.share[:, None]]
+        return own if carried.others is None else list(np.maximum(own, carried.others.overload).tolist())
 
     def _value(self, price: Floats) -> Floats:
-        return self.share * [*map(self.network.capacity_value, price)]
+        return self.share * [*map(self.network.capacity_value, price.clip(0))]
 
     def _with_tables(
         self,
@@ -194,7 +211,9 @@ class Expansion:
         for at in blocked:
             statuses[at] = "infeasible"
         load, price = carried.load, carried.price
-        results = map(ScenarioResult, statuses, figures, (each.loss for each in self.lost), load, price)
+        results = list(map(ScenarioResult, statuses, figures, (each.loss for each in self.lost), load, price))
+        if (others := carried.others) is not None:
+            results = [own._replace(limits=others.table(at)) for at, own in enumerate(results)]
         tables = scenario_tables(self.network.unsplit, self.scenarios, self._numbered(results), self.job.settings)
         tables |= self.outages.supply_tables(self._numbered(self.lost)) | self._pair_tables(carried, worst)
         if carried.routings:
@@ -218,26 +237,19 @@ class Expansion:
             loads.update(zip(numbers.tolist(), load, strict=True) if numbers[0] < self.scenarios.matrices else ())
         return proofs.tables(solved, self.numbers, is_out, bound)
 
-    def _impossible(self, obstacle: Flags, need: Floats, overload: float) -> Solution:
-        blocking = [self._blocking(edge, obstacle[:, edge]) for edge in np.flatnonzero(obstacle.any(axis=0)).tolist()]
-        if obstacle.any():
-            message = "\n".join(self._obstacles(obstacle, need))
+    def _impossible(self, obstacle: Flags, is_held: Flags, need: Floats, overload: float) -> Solution:
+        blocking = [
+            entry(place) | {"scenarios": [self.names[at] for at in np.flatnonzero(blocks[:, place]).tolist()]}
+            for entry, blocks in ((self._capacity_entry, obstacle), (self._held_entry, is_held))
+            for place in np.flatnonzero(blocks.any(axis=0)).tolist()
+        ]
+        if blocking:
+            message = "\n".join(self._obstacles(obstacle, is_held, need))
         else:
             message = f"Whatever is built, {self.outages.no_path} for {self.outages.named(0, self.lost[0])}."
         return Solution(
             "expansion", {}, overload=overload, proves="infeasible", message=message, extras={"blocking": blocking}
         )
-
-    def _exact(self, at: int, loads: SourceLoads) -> SourceLoads:
-        supplies, served, demands = self.outages.flows, self.lost[at].served, len(self.outages.demands)
-        if supplies is None or served is None or not (loads.demand >= demands).any():
-            return loads
-        arcs, flows = np.split(loads.arc, loads.first[1:-1]), np.split(loads.flow, loads.first[1:-1])
-        for place in np.flatnonzero(loads.demand >= demands):
-            is_real, commodity = arcs[place] < 2 * len(self.cost), int(loads.demand[place]) - demands
-            near = arcs[place][is_real], flows[place][is_real]
-            arcs[place], flows[place] = supplies.exact(commodity, served, self.closed[at], *near)
-        return SourceLoads(loads.demand, np.cumsum([0, *map(len, arcs)]), np.concatenate(arcs), np.concatenate(flows))
 
     def _worst(self, harm: list[float]) -> int:
         return max(range(len(harm)), key=lambda at: (self.lost[at].loss.rank(self.job.settings), harm[at]))
@@ -258,37 +270,29 @@ class Expansion:
             extras=extras,
         )
 
-    def _with_closed_edges_priced(self, price: Floats) -> Floats:
+    def with_closed_edges_priced(self, price: Floats) -> Floats:
         """A closed edge is priced out of every path, so that the proof holds whether or not a checker drops it."""
         price = price.copy()
-        price[:, ~self.is_open[0]] = price.sum(axis=1, keepdims=True)
+        price[:, ~self.is_open[0]] = np.abs(price).sum(axis=1, keepdims=True)
         for own, closed in zip(price, self.closed, strict=True):
             own[closed] = 0.0
         return price
 
-    def _paid(self, pool: Pool, price: Floats) -> Floats:
-        """The least that each scenario's demands and supplies pay at its prices."""
-        paid = np.array(pool.inspect(_paid_by_demands, [(own, len(self.outages.demands)) for own in price]))
-        for at, (_, _, served) in enumerate(self.lost):
-            if self.outages.flows is not None and served is not None:
-                paid[at] += self.outages.flows.least_cost(served, self.closed[at], price[at])
-        return paid
-
     def _delivered(self, pool: Pool, price: Floats, at: int) -> Delivered:
-        return ask_one(pool, at, _delivered, price[at], len(self.outages.demands), self.job.settings.paths)
+        return ask_one(pool, at, _delivered, price[at], self.job.settings.paths)
 
     def _pair_tables(self, carried: Carried, worst: int) -> dict[str, pa.Table]:
+        routed, distance, paths, tables = carried.delivered(worst)
         if "demands" not in self.job.model.tables:
-            return {}
-        routed, distance, paths = carried.delivered(worst)
+            return dict(tables)
         listed = self.scenarios.with_traffic(self.job.model, self.numbers[worst]).table("demands")
         demands = with_columns(listed, routed=routed, distance=distance)
-        return {"demands": demands} | ({} if paths is None else {"paths": paths})
+        return {"demands": demands, **tables} | ({} if paths is None else {"paths": paths})
 
-    def _routings(self, pool: Pool, flows: list[list[SourceLoads]]) -> list[Routing]:
+    def _routings(self, pool: Pool) -> list[Routing]:
         if not self.job.routes_by_paths:
             labels = FlowLabels(self.job.model, None)
-            return [{"flows": labels.table(own)} for own in flows]
+            return [{"flows": labels.table(own)} for own in pool.call(PathShard.source_loads, False)]
         edges = len(self.network.unsplit.tail)
         return [{"paths": without_passages(paths_table(own), edges)} for own in pool.call(PathShard.path_flows)]
 
@@ -316,41 +320,52 @@ class Expansion:
         if specks := int(dust.sum()):
             yield f"On {_count(specks, 'more edge')}, what is added is too small to tell from 0 at this gap."
 
-    def _obstacles(self, obstacle: Flags, need: Floats) -> Iterator[str]:
+    def _obstacles(self, obstacle: Flags, is_held: Flags, need: Floats) -> Iterator[str]:
         proved = np.argsort(-need, kind="stable")[: np.count_nonzero(need)]
-        yield "No plan carries the demands, because of capacity that cannot grow."
+        cause = "limits that no plan moves" if is_held.any() else "capacity that cannot grow"
+        yield f"No plan carries the demands, because of {cause}."
         for at in proved[:_NAMED]:
             named = name_some(np.flatnonzero(obstacle[at]), self.network.describe, _NAMED)
+            held = name_some(np.flatnonzero(is_held[at]), self._describe_held, _NAMED)
             where = f"In {self.names[at]!r}, the" if len(self.scenarios) > 1 else "The"
             extent = "up to" if self.job.settings.routing == "ecmp" else "at least"
-            yield f"  {where} demands need {extent} {need[at]:.6g} times the capacity of {named}."
+            if obstacle[at].any():
+                kept = f", to keep {held}" * bool(is_held[at].any())
+                yield f"  {where} demands need {extent} {need[at]:.6g} times the capacity of {named}{kept}."
+            else:
+                yield f"  {where} demands cannot keep {held}."
         if len(proved) > _NAMED:
             yield f"  The same holds in {_count(len(proved) - _NAMED, 'more scenario')}: see blocking in summary.json."
 
-    def _blocking(self, edge: int, in_scenario: Flags) -> dict[str, Any]:
+    def _describe_held(self, place: int) -> str:
+        if place < len(self.cost):
+            return f"the least load of {self.network.describe(place)}"
+        return parse_limits(self.job.model).describe(place - len(self.cost))
+
+    def _named(self, edge: int) -> dict[str, Any]:
         network = self.network
         tail, head = network.nodes.name(network.tail[edge]), network.nodes.name(network.head[edge])
-        named = {"edge": edge, "tail": tail, "head": head} if edge < len(network.unsplit.tail) else {"node": head}
-        scenarios = [self.names[at] for at in np.flatnonzero(in_scenario).tolist()]
-        return {**named, "capacity": network.capacity[edge], "scenarios": scenarios}
+        return {"edge": edge, "tail": tail, "head": head} if edge < len(network.unsplit.tail) else {"node": head}
+
+    def _capacity_entry(self, edge: int) -> dict[str, Any]:
+        return self._named(edge) | {"capacity": self.network.capacity[edge]}
+
+    def _held_entry(self, place: int) -> dict[str, Any]:
+        if place < len(self.cost):
+            return self._named(place) | {"lower": self.network.lower[place]}
+        return {"limit": parse_limits(self.job.model).names.name(place - len(self.cost))}
 
 
-# These two run beside a shard. Its further edges and pairs stand for supplies (coordinator/engine/supply_pairs.py).
+# These two run beside a shard.
 
 
-def _paid_by_demands(shard: PathShard, price: Floats, demands: int) -> float:
-    counted = (shard.pairs.row < demands) & (shard.pairs.amount > 0)
-    return float(
-        (shard.pairs.amount[counted] * shard.distances(np.pad(price, (0, shard.edges - len(price))))[counted]).sum()
-    )
+def _paid(shard: PathShard, price: Floats) -> float:
+    return shard.distance_sums(price).paid
 
 
-def _delivered(shard: PathShard, price: Floats, demands: int, with_paths: bool) -> Delivered:
-    part = shard.deliver(np.pad(price, (0, shard.edges - len(price))), with_paths)
-    order = np.argsort(shard.pairs.row)[:demands]
-    routed, distance = part.routed[order], part.distance[order]
-    paths = paths_table(*(own.only(own.demand < demands) for own in part.paths))
-    return Delivered(routed, distance, paths if with_paths else None)
+def _delivered(shard: PathShard, price: Floats, with_paths: bool) -> Delivered:
+    part, order = shard.deliver(price, with_paths), np.argsort(shard.pairs.row)
+    return Delivered(part.routed[order], part.distance[order], paths_table(*part.paths) if with_paths else None)
 
 
 def _count(number: int, thing: str) -> str:
@@ -372,7 +387,7 @@ def earlier_plan(job: Job) -> Table | None:
 
 
 def earlier_plan_prices(job: Job) -> dict[int, Floats]:
-    """By scenario and edge, from a plan for the same edges. Scenarios are matched by name."""
+    """By scenario, for the edges and then the shared limits, from a plan for the same edges. Names must match."""
     if (earlier := job.earlier) is None or earlier_plan(job) is None:
         return {}
     network, scenarios = job.model.network, job.settings.scenarios
@@ -380,5 +395,13 @@ def earlier_plan_prices(job: Job) -> dict[int, Floats]:
     job.notify(
         f"Warm start: reused the prices of {len(found):,} of {len(scenarios):,} scenarios. The flow is built anew."
     )
-    prices = {at: np.nan_to_num(result.price, posinf=0.0).clip(0) for at, result in found.items()}
-    return {at: np.pad(price, (0, len(network.tail) - len(price))) for at, price in prices.items()}  # Turns have none.
+    limits, prices = parse_limits(job.model).names, {}
+    for at, result in found.items():
+        prices[at] = price = np.zeros(len(network.tail) + len(limits))  # Turns have none.
+        price[: len(result.price)] = result.price
+        if result.limits is not None:
+            listed = Table(result.limits, "the warm start's scenario_limits.parquet")
+            place = limits.find(listed.ids("limit"))
+            price[len(network.tail) + place[place >= 0]] = listed.numbers("price")[place >= 0]
+        price[np.isinf(price)] = 0.0
+    return prices

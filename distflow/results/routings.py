@@ -91,10 +91,10 @@ def short_demands(amount: Floats, routed: Floats) -> pa.Table:
     return pa.table({"demand": short, "routed": routed[short]})
 
 
-def shipments(supplies: pa.Table) -> pa.Table:
-    """From a solution's `supplies`: the rows that ship anything."""
-    row = np.flatnonzero(supplies["shipped"].to_numpy())
-    return pa.table({"row": row, "shipped": supplies["shipped"].take(row)})
+def shipments(shipped: Floats) -> pa.Table:
+    """The rows of the supplies that ship anything."""
+    row = np.flatnonzero(shipped)
+    return pa.table({"row": row, "shipped": shipped[row]})
 
 
 def routing_rows(routing: Routing) -> int:

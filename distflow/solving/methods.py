@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+import pyarrow.compute as pc
 
 from distflow.coordinator.run import Run
 from distflow.model.combinations import check_combination, suits_one_kernel
@@ -64,12 +65,16 @@ SUCCESSORS = {
     "pairs": ("multipliers", "column-generation"),
     "layers": ("column-generation",),
     "commodities": ("column-generation",),
-    "chain": ("column-generation",),
+    "chain": ("column-generation", "multipliers"),
     "program": ("potential",),
 }
 FLOW_PATIENCE = 30
 """Rounds that fail to halve the gap before `auto` leaves `potential`, which is slow where most edges are full. Shards
 that move at once take shorter steps, so each doubling of the shards adds half as many again."""
+
+CHAIN_PATIENCE, VARIABLES_PER_ROUND = 8, 2500
+"""In a supply chain, `multipliers` gets that many such rounds, or one for every so many variables. The exact master of
+`column-generation` then takes about as long as those rounds have."""
 
 SMALL_EDGES, SMALL_PAIRS, SMALL_PATIENCE = 600, 5000, 40
 """On an instance this small `column-generation` is cheap, so the method before it gets only this many such rounds."""
@@ -117,13 +122,24 @@ class Solver:
 
 def _patience(solver: Solver, job: Job) -> tuple[float, float]:
     """As in `Leg`."""
-    if solver.shape not in ("pairs", "layers", "commodities", "chain"):
+    if solver.shape == "chain" and solver.method == "multipliers":
+        return max(CHAIN_PATIENCE, _arc_variables(job) / VARIABLES_PER_ROUND), 1.0
+    if solver.shape not in ("pairs", "layers", "commodities"):
         return math.inf, 1.0
     if solver.shape == "pairs" and solver.method == "potential":
         return FLOW_PATIENCE * (1 + math.log2(job.shards) / 2), 0.25
     pairs = job.model.demand_summary.pairs if "demands" in job.model.tables else 0
     is_small = job.model.network.limited.sum() <= SMALL_EDGES and pairs <= SMALL_PAIRS
     return SMALL_PATIENCE if is_small else math.inf, 1.0
+
+
+def _arc_variables(job: Job) -> int:
+    """About how many flows the commodities have on all the edges, in all of a plan's scenarios."""
+    model, supplies = job.model, job.model.tables.get("supplies")
+    count = int(np.count_nonzero(model.demand_summary.per_source)) if "demands" in model.tables else 0
+    if supplies is not None:
+        count += pc.count_distinct(supplies.ids("commodity")).as_py() if "commodity" in supplies else 1
+    return count * len(model.network.tail) * (len(job.settings.scenarios) if job.settings.spec.adds_capacity else 1)
 
 
 def _advised(job: Job, run: Run) -> Run:
@@ -151,12 +167,15 @@ SOLVERS = (
     Solver("multipliers", "chain", ("min-cost", "concurrent"), "engine.chains", ("budget",)),
     Solver("multipliers", "commodities", ("max-flow",), "multipliers.commodities"),
     Solver("multipliers", "layers", (*FLOWS, "fair", "expansion"), ENGINE, ("budget", *CONFINED)),
+    Solver("multipliers", "chain", ("expansion",), "engine.chains"),
     Solver("cutting-planes", "layers", ("expansion",), "modules.run", (*CONFINED,), plans_as="modules"),
     Solver("ecmp", "layers", ("expansion",), "equal_cost_plan", plans_as="ecmp"),
     Solver("multipliers", "program", PROGRAMS, "multipliers.programs"),
     Solver("potential", "program", PROGRAMS, "grigoriadis_khachiyan.programs", ("theory", "order")),
     Solver("column-generation", "pairs", FLOWS, "column_generation.pairs", ("budget", *CONFINED)),
-    Solver("column-generation", "commodities", FLOWS, "column_generation.commodities", ("budget",)),
+    Solver("column-generation", "chain", ("min-cost", "concurrent", "expansion"), "column_generation.arcs",
+           ("budget",)),
+    Solver("column-generation", "commodities", ("max-flow",), "column_generation.commodities"),
     Solver("column-generation", "layers", FLOWS, "column_generation.pairs", ("budget", *CONFINED)),
     Solver("column-generation", "program", ("minimize", "maximize"), "dantzig_wolfe.linear"),
     Solver("gradient-projection", "pairs", ROADS, ENGINE, (*CONFINED,), reads_on_workers=True),
@@ -186,8 +205,9 @@ def choose(model: Model, settings: Settings, begun: str | None = None) -> Solver
     confined = "".join(CONFINED[rule] for rule in rules)
     for_problem = [solver for solver in for_problem if {*rules} <= {*solver.options}]
     if settings.failures is not None:  # A scenario is checked as a flow of several commodities.
-        needs_paths = confined or settings.spec.adds_capacity or "turns" in model.tables
-        shape: Shape = "layers" if needs_paths else "chain" if is_chain(model, settings.problem) else "commodities"
+        needs_paths = confined or "turns" in model.tables
+        shape: Shape = "chain" if is_chain(model, settings.problem) else "commodities"
+        shape = "layers" if needs_paths else shape
         if objection := misfit(model, shape, settings.problem):
             asked_by = "--failures" if settings.has_failures else "--series" if settings.series else "--routing ecmp"
             raise InputError(f"{asked_by} cannot study this instance: {objection}")
@@ -198,13 +218,13 @@ def choose(model: Model, settings: Settings, begun: str | None = None) -> Solver
     if settings.method == "auto" and fitting and fitting[0].shape == "pairs" and _suits_potential(model, settings):
         fitting.sort(key=lambda solver: solver.method != "potential")
     if settings.method == "auto" and fitting and settings.has_many_scenarios and suits_one_kernel(model, settings):
-        fitting.sort(key=lambda solver: solver.method != "column-generation")
+        fitting.sort(key=lambda solver: (solver.method, solver.shape) != ("column-generation", "pairs"))
     if settings.method == "auto" and fitting:
         fitting.sort(key=lambda solver: solver.method != begun)
         first = fitting[0]
         shapes = _BY_BLOCKS if first.shape in _BY_BLOCKS else (first.shape,)
-        others = {solver.method: solver for solver in fitting[1:] if solver.shape in shapes}
-        return replace(first, successors=tuple(others[m] for m in SUCCESSORS.get(first.shape, ()) if m in others))
+        others = {solver.method: solver for solver in reversed(fitting) if solver.shape in shapes}
+        return replace(first, successors=tuple(others[m] for m in _after(first) if m in others))
     for solver in fitting:
         if settings.method == solver.method:
             return solver
@@ -225,6 +245,12 @@ def choose(model: Model, settings: Settings, begun: str | None = None) -> Solver
         cause = _PLANS[plan]
     advice = f"Methods that do: {names}" if names else "Nor does any other method"
     raise InputError(f"--method {settings.method} does not solve {settings.problem}{cause}. {advice}")
+
+
+def _after(first: Solver) -> tuple[str, ...]:
+    """A method that comes first need not follow itself."""
+    methods = SUCCESSORS.get(first.shape, ())
+    return methods[methods[:1] == (first.method,) :]
 
 
 def _kind_of_plan(model: Model, settings: Settings) -> str | None:

@@ -30,7 +30,7 @@ def with_nodes_rejoined(job: Job, solution: Solution, by_blocks: bool) -> Soluti
     own = len(network.tail)
     flow, price = (tables["edges"][column].to_numpy() for column in ("flow", "price"))
     passing = flow[own:]
-    may_have_cancelled = by_blocks and solution.form != "commodities" and not solution.proves
+    may_have_cancelled = by_blocks and solution.form not in ("commodities", "expansion") and not solution.proves
     if may_have_cancelled and network.undirected.any() and (network.gain == 1).all():
         passing = _without_cancelled(job, tables, flow[:own], passing)
         if (passing != flow[own:]).any():

@@ -121,7 +121,7 @@ def _start(job: Job, solver: Solver, saves: Checkpointing | None) -> tuple[Job, 
         job = replace(job, settings=replace(settings, shards=shards))
     elif settings.spec.adds_capacity:  # Each scenario is a shard.
         job = replace(job, settings=replace(settings, shards=len(settings.scenarios)))
-        if settings.has_many_scenarios and suits_one_kernel(job.model, settings):
+        if solver.is_on_paths and settings.has_many_scenarios and suits_one_kernel(job.model, settings):
             from distflow.solving.studies.plans import PlanStudy  # It imports kernels.
 
             job = prepared(job)

@@ -81,7 +81,10 @@ class CommodityAudit:
         self.routed, self.supplied = commodities.demands.amount, np.zeros(0)
         """By each row of the demands, and of the supplies."""
         self.is_chain = is_chain(model, record.summary["problem"])
-        is_by_engine = "supplies" in record.tables and record.summary.get("method") == "multipliers"
+        method, supplies = record.summary.get("method"), record.tables.get("supplies")
+        is_by_engine = supplies is not None and (
+            method == "multipliers" or (method == "column-generation" and "price" in supplies.column_names)
+        )
         self.has_prices = self.costly and (self.is_chain or is_by_engine)
         """Whether the supplies, and in a chain the demands, have prices."""
         self.has_paths = "demands" in model.tables and claims_paths(record)

@@ -11,13 +11,15 @@ import numpy as np
 from distflow.formats.circuits import shared_costs
 from distflow.formats.tables.expansion_costs import read_expansion_costs
 from distflow.model.arrays import Flags, Floats
-from distflow.model.flows.commodities import demands_if_any, parse_commodities
+from distflow.model.flows.commodities import demands_if_any
 from distflow.model.flows.scenarios import Scenarios, what_is_left
 from distflow.model.model import Model
 from distflow.model.result import ResultData, relative_gap
 from distflow.model.settings import CAPACITY_TOLERANCE
+from distflow.model.supply.features import is_chain
 from distflow.model.table import Table
 from distflow.verification.allowed import AllowedPaths
+from distflow.verification.chains.plans import ScenarioTerms, blocking_entry, check_worst, scenario_terms
 from distflow.verification.checks import (
     ROUNDING,
     Check,
@@ -32,7 +34,7 @@ from distflow.verification.checks import (
     settings_of,
     stated,
 )
-from distflow.verification.min_cost import least_cost
+from distflow.verification.commodities import CommodityAudit
 from distflow.verification.pairs import Audit
 from distflow.verification.scenarios.equal_cost import routed_again
 from distflow.verification.scenarios.purchases import PurchaseAudit
@@ -44,7 +46,7 @@ from distflow.verification.scenarios.study import has_scenarios
 def checks(
     model: Model, record: ResultData, allowed: AllowedPaths | None, asked: Scenarios | None = None
 ) -> Iterator[Check]:
-    require_shape(model, "layers", record)
+    require_shape(model, "chain" if _has_blocks(model) else "layers", record)
     plan = _Plan(model, record, asked, allowed)
     yield Check("the scenarios are all listed, with their loads and prices", plan.read)
     yield Check("each edge's prices add up to at most its expansion cost", plan.prices)
@@ -64,6 +66,11 @@ def checks(
         yield Check(f"the plan and {plan.evidence} prove the stated objective, bound and status", plan.figures)
 
 
+def _has_blocks(model: Model) -> bool:
+    """Whether the commodities are each a min-cost flow."""
+    return "supplies" in model.tables or is_chain(model, "expansion")
+
+
 class _Plan(ScenarioRecord):
     def __init__(self, model: Model, record: ResultData, asked: Scenarios | None, allowed: AllowedPaths | None) -> None:
         super().__init__(model, record, asked, allowed)
@@ -78,6 +85,8 @@ class _Plan(ScenarioRecord):
         self.buildable.network = replace(network, capacity=np.where(self.can_grow, 1.0, self.has)[: self.edges])
         self.exists = record.summary["status"] != "infeasible" or record.summary.get("objective") is not None
         """Whether there is a plan, if only for the pairs that have a path."""
+        self.terms: list[ScenarioTerms] = []
+        """Each scenario's, if the commodities are each a min-cost flow."""
         self.added, self.needed_by_others = np.zeros((2, len(self.has)))
         self.is_equal_cost = settings_of(record).get("routing") == "ecmp"
         self.modules = PurchaseAudit(model, record) if self.exists and "modules" in model.tables else None
@@ -92,7 +101,7 @@ class _Plan(ScenarioRecord):
             yield Check(
                 "in each scenario, each source's flow delivers its demands and adds up to the loads", self.flows
             )
-        else:
+        elif not is_chain(self.model, "expansion"):
             yield Check(
                 "in each scenario, flow balances at each node (without paths, not for each source)", self.balance
             )
@@ -106,7 +115,7 @@ class _Plan(ScenarioRecord):
         is_all = len(self.names) + len(self.ruled_out) == len(self.closed)
         has_many = self.scenarios.series is not None or settings_of(self.record).get("failure_depth", 1) != 1
         require(is_all or (has_many and not self.exists), "scenarios.parquet lacks some of the scenarios")
-        total = self.shares @ self.price
+        total = self.shares @ self.price.clip(0)
         total = (total + total[self.other]) / 2
         require_none(np.isinf(self.has) & (total > 0), lambda e: f"{self.describe(e)} has a price, and no limit")
         require_none(
@@ -115,20 +124,25 @@ class _Plan(ScenarioRecord):
         )
         self.paid, self.value = (
             np.zeros(len(self.names)),
-            self.shares * (self.price @ np.where(np.isinf(self.has), 0.0, self.has)),
+            self.shares * (self.price.clip(0) @ np.where(np.isinf(self.has), 0.0, self.has)),
         )
+        self.gross = self.value.copy()
+        """Σ price·limit without signs, of which rounding is a fraction."""
 
     def losses(self) -> None:
         self.left = dict(enumerate(self.left_of(self.buildable)))
         for at, left in self.left.items():
-            audit, price = self.audit(left, self.record), np.split(self.price[at], [self.edges])
-            self.paid[at] = audit.paid(audit.measure(price[0], price[1]))
-            if self.commodities is not None:
-                own = parse_commodities(left)
-                for block in range(own.pair_blocks, len(own)):
-                    self.paid[at] += least_cost(
-                        left.network, price[0], price[1], own.terms(block)[1], own.supply(block)
-                    )
+            if _has_blocks(self.model):
+                with self.within(at):
+                    self.terms.append(scenario_terms(self._block_audit(at, None)))
+                self.paid[at], self.gross[at] = self.terms[at].paid, self.value[at] + self.terms[at].gross_value
+            else:
+                audit, price = self.audit(left, self.record), np.split(self.price[at], [self.edges])
+                self.paid[at] = audit.paid(audit.measure(price[0], price[1]))
+
+    def _block_audit(self, at: int, routing: Table | None) -> CommodityAudit:
+        left = self.left[at]
+        return CommodityAudit(left, self.as_result(at, left, demands_if_any(left).amount, routing))
 
     def routed_by_routers(self) -> None:
         self.left = {}
@@ -148,21 +162,23 @@ class _Plan(ScenarioRecord):
 
     def proof(self) -> None:
         self._require_blocked((self.price > 0) & (self.has > 0))
-        self.need = np.divide(self.paid, self.value, out=np.zeros(len(self.value)), where=self.value > 0)
-        for at in np.flatnonzero(self.price.any(axis=1)).tolist():
+        unmet = np.where(self.is_held.any(axis=1), np.inf, 0.0)
+        self.need = np.divide(self.paid, self.value, out=unmet, where=self.value > 0)
+        for at in np.flatnonzero(self.price.any(axis=1) | self.is_held.any(axis=1)).tolist():
             with self.within(at):
                 priced = self.can_grow & (self.price[at] > 0)
                 require_none(priced, lambda e: f"{self.describe(e)} has a price, but can grow")
                 fault = f"Σ demand·distance is {self.paid[at]:.12g}, not above Σ price·capacity, {self.value[at]:.12g}"
-                require(self.paid[at] > self.value[at], fault)
+                require(self.paid[at] > self.value[at] + 1e-12 * (self.gross[at] - self.value[at]), fault)
 
     def _require_blocked(self, blocks: Flags) -> None:
-        self.blocks = blocks
+        self.blocks, self.is_held = blocks, np.array([own.is_priced for own in self.terms] or blocks[:, :0])
         is_hopeless = self.cut_off[0] > 0 and not has_scenarios(self.record)
-        self.is_blocked = np.asarray(self.blocks.any(axis=1) | is_hopeless)
+        self.is_blocked = np.asarray(self.blocks.any(axis=1) | self.is_held.any(axis=1) | is_hopeless)
         require("infeasible" in self.status_of_rest, "no scenario is said to be infeasible")
         require(self.is_blocked.any(), "nothing shows any scenario to be infeasible")
         blocking = [self._blocking(column) for column in np.flatnonzero(self.blocks.any(axis=0)).tolist()]
+        blocking += map(self._held, np.flatnonzero(self.is_held.any(axis=0)).tolist())
         require(self.record.summary.get("blocking") == blocking, "blocking does not list what has a price, and where")
         require_no_figures(self.record, "objective", "lower_bound", "upper_bound", "gap")
         table = result_table(self.record, "edges", self.edges)
@@ -179,11 +195,20 @@ class _Plan(ScenarioRecord):
         scenarios = [self.names[at] for at in np.flatnonzero(self.blocks[:, column])]
         return named | {"capacity": self.has[column], "scenarios": scenarios}
 
+    def _held(self, place: int) -> dict[str, Any]:
+        scenarios = [self.names[at] for at in np.flatnonzero(self.is_held[:, place])]
+        return blocking_entry(self.model, place) | {"scenarios": scenarios}
+
     def flows(self) -> None:
         for at, routing in enumerate(self.by_scenario(f"scenario_{self.routing_table}")):
             with self.within(at):
-                audit = self._audit_of(at, routing)
-                self.require_routing(at, audit, routing)
+                audit: Audit | CommodityAudit
+                if self.terms:
+                    (audit := self._block_audit(at, routing)).tables()
+                    for check in audit.routing_checks():
+                        check.run()
+                else:
+                    self.require_routing(at, audit := self._audit_of(at, routing), routing)
                 if len(self.network.limited_nodes):
                     audit.passing()
 
@@ -252,6 +277,7 @@ class _Plan(ScenarioRecord):
     def each(self) -> None:
         fixed = ~self.can_grow & (self.has > 0)
         overloads = (self.flow[:, fixed] / np.outer(self.shares, self.has[fixed])).max(axis=1, initial=1.0) - 1
+        overloads = np.maximum(overloads, [own.overload for own in self.terms] or 0.0)
         for at, overload in enumerate(overloads.tolist()):
             with self.within(at):
                 own = self.alone(at)
@@ -270,7 +296,7 @@ class _Plan(ScenarioRecord):
     def _require_figures(self, at: int, own: ResultData, is_carried: bool) -> None:
         used, cost = self._lacking(self.flow[at] / self.shares[at]), np.where(self.can_grow, self.cost, 0.0)
         require_stated(own, "objective", float(cost @ used), ROUNDING * float(cost @ self.flow[at]))
-        require_stated(own, "lower_bound", self.paid[at] - self.value[at], 1e-12 * self.value[at])
+        require_stated(own, "lower_bound", self.paid[at] - self.value[at], 1e-12 * self.gross[at])
         objective = stated(own, "objective")
         require_stated(own, "upper_bound", objective if is_carried else math.nan)
         require_stated(own, "gap", relative_gap(objective, stated(own, "lower_bound")), 1e-12)
@@ -281,25 +307,29 @@ class _Plan(ScenarioRecord):
         at = self.place_of_worst(harm, ROUNDING)
         whole = copy.copy(self.left[at])  # The nodes' utilization is of their whole capacity.
         whole.network = replace(whole.network, node_capacity=self.network.node_capacity)
+        edges, capacity = result_table(self.record, "edges"), (self.has + self.added)[: self.edges]
+        used = np.divide(self.flow[at, : self.edges], capacity, out=np.zeros(self.edges), where=capacity > 0)
+        edges.refuse(differ(edges.numbers("utilization"), used), "utilization", "{} is not flow/capacity")
+        if self.terms:
+            return check_worst(CommodityAudit(whole, self.record), self._shipped_in(at))
         audit = self.audit(whole, self.record)
         audit.tables()
         if len(self.demands) and claims_paths(self.record) and not self.is_equal_cost:
             audit.paths()
             audit.confined()
-            if self.commodities is None:
-                audit.sums()
-            audit.routed_sums()
+            audit.sums()
         if "turns" in self.record.tables:
             audit.turns()
         audit.amounts()
         if len(self.network.limited_nodes):
             audit.passing()
-        capacity = (self.has + self.added)[: self.edges]
-        used = np.divide(audit.flow, capacity, out=np.zeros(self.edges), where=capacity > 0)
-        audit.edges.refuse(differ(audit.edges.numbers("utilization"), used), "utilization", "{} is not flow/capacity")
         if len(self.demands):
             distance = self.distance if self.is_equal_cost else audit.measure(audit.price, audit.limited.price)
             audit.pairs.refuse(differ(audit.pairs.numbers("distance"), distance), "distance", "{} is not the shortest")
+
+    def _shipped_in(self, at: int) -> Floats | None:
+        """By each row of the supplies, if the scenario's routing says."""
+        return self._shipped(at, self.left[at], True) if "scenario_shipped" in self.record.tables else None
 
     def figures(self) -> None:
         """A plan for the pairs that are left is infeasible, and not optimal, if any demand is lost."""
@@ -313,7 +343,7 @@ class _Plan(ScenarioRecord):
         require("blocking" not in summary, "blocking is given, but there is a plan")
         status = "stopped" if summary["status"] == "stopped" or has_gap else "optimal"
         rest = ResultData(summary | {"status": status}, self.record.tables)
-        check_figures(rest, self.objective, self._bound(), 1e-12 * self.value.sum())
+        check_figures(rest, self.objective, self._bound(), 1e-12 * self.gross.sum())
 
     def _bound(self) -> float:
         """Routers leave no choice of loads, and nothing is added beyond what those need."""

@@ -189,6 +189,27 @@ def least_congestion(tables):
     return program.optimum()
 
 
+def with_growth(tables, seed):
+    """With costs of growth on most edges, and without own limits, which expansion does not take."""
+    rng, edges = np.random.default_rng([seed, 26]), tables["edges"]
+    cost = np.where(rng.random(len(edges["tail"])) < 0.85, rng.integers(0, 9, len(edges["tail"])), np.inf)
+    capacity = np.maximum(edges["capacity"] * rng.choice([0.25, 1]), edges["lower"])
+    tables = tables | {"edges": edges | {"capacity": capacity, "expansion_cost": cost}}
+    if own := tables.get("commodity_edges"):
+        tables["commodity_edges"] = own | {"capacity": np.where(own["capacity"] == 0, 0, np.inf)}
+    return tables
+
+
+def least_growth(tables, failures=()):
+    """`failures` has the closed edges of each scenario but the intact one."""
+    program, edges = Program(), rows_of(tables, "edges")
+    added = [program.column(cost) if (cost := edge["expansion_cost"]) < np.inf else None for edge in edges]
+    for closed in ((), *failures):
+        for load, edge, more in zip(add_flows(program, tables, closed, with_costs=False), edges, added, strict=True):
+            program.within(load | ({} if more is None else {more: -1.0}), -np.inf, edge["capacity"])
+    return program.optimum()
+
+
 def judge(tables, best, problem="min-cost", **options):
     """The status, if a verified solve agrees with the optimum `best`. Otherwise, what went wrong."""
     instance = distflow.Instance(**tables)

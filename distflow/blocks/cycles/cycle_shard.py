@@ -3,16 +3,20 @@
 Every flow that it holds meets its commodity's supplies and own limits, so only the shared rows need prices.
 """
 
+import math
+from collections.abc import Callable
 from functools import reduce
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distflow.blocks.cycles.batch import CycleBatch
-from distflow.blocks.cycles.layout import ArcTable, Terms, Workbench, new_workbench
+from distflow.blocks.cycles.columns import ArcColumns, arc_columns, joined_columns, real_arcs
+from distflow.blocks.cycles.layout import ArcTable, Terms, Workbench, new_workbench, terms_of
 from distflow.blocks.cycles.pricing import CheapestFlows, Offer
 from distflow.blocks.cycles.sweeps import LiveRows
+from distflow.blocks.pricers.pricer import Tolerances
 from distflow.blocks.row_costs.row_cost import Descent, Move
 from distflow.blocks.spares import Spares
 from distflow.model.arrays import Floats, Ints
@@ -22,6 +26,11 @@ from distflow.model.stopping import check_stop
 
 BATCH_WORK, VERTEX_WORK, MOST_BATCHES = 1 << 18, 20, 32
 """The least work of a batch, in arcs; the arcs that a vertex counts as; and the most batches, as a pass calls each."""
+
+GENTLE_CUTS = 8
+"""So many times, prices that make a cycle pay are cut by just enough. After that they are cut to 0."""
+
+_EXACT = Tolerances()
 
 
 class ArcLoads(NamedTuple):
@@ -47,19 +56,31 @@ class CycleShard(Stateful):
         self.order = np.arange(batches)
         self.terminals, self._benches = int(np.diff(terms.first).max()), Spares[Workbench]()
 
+    def perform(self, function: Callable[..., Any] | None, args: tuple[Any, ...]) -> Any:
+        """As `PathShard.perform`."""
+        return None if function is None else function(self, *args)
+
     # Work at frozen prices.
 
     def begin(self, price: Floats) -> Floats:
         """Start from the cheapest flows, at prices that pay for no flow. Returns `CheapestFlows.unrouted`."""
         return self._respond(price, adopts=True, renews=True, in_full=True).unrouted
 
-    def generate_columns(self, price: Floats, margin: float, adopts: bool) -> CheapestFlows:
-        """Hold the arcs of the cheapest flows and those that nearly pay, and offer the flow."""
-        return self._respond(price, True, margin, adopts, renews=True)
+    def generate_columns(self, price: Floats, tolerances: Tolerances, adopts: bool) -> CheapestFlows:
+        """Hold the arcs of the cheapest flows and those that nearly pay, and offer the flow.
+
+        An arc is admitted and retained within one margin, unless all are retained.
+        """
+        return self._respond(price, True, tolerances, adopts, renews=True)
 
     def least(self, price: Floats, with_costs: bool, in_full: bool = False) -> CheapestFlows:
         """The answer to these prices, which changes nothing."""
         return self._respond(price, with_costs, in_full=in_full)
+
+    def proving(self, price: Floats) -> tuple[Floats, float]:
+        """For a shard that is alone: `cut_prices`, and the least that is then paid besides the costs."""
+        price, answer = cut_prices(price, lambda own: self.least(own, False))
+        return price, float(answer.sums[-1])
 
     def keep(self) -> None:
         """The flow on offer is the best so far."""
@@ -70,12 +91,14 @@ class CycleShard(Stateful):
         self,
         price: Floats,
         with_costs: bool = True,
-        margin: float = 0.0,
+        tolerances: Tolerances = _EXACT,
         adopts: bool = False,
         renews: bool = False,
         in_full: bool = False,
     ) -> CheapestFlows:
-        offer = Offer(np.append(price, 0.0), float(with_costs), float(margin), adopts)
+        offer = Offer(
+            np.append(price, 0.0), float(with_costs), float(tolerances.admit), adopts, math.isinf(tolerances.retain)
+        )
 
         def respond(batch: CycleBatch) -> CheapestFlows:
             check_stop()
@@ -113,6 +136,17 @@ class CycleShard(Stateful):
         for batch in self.batches:
             batch.apply_step(step_size)
 
+    # For a master that solves all the held arcs at once.
+
+    def columns(self) -> ArcColumns:
+        return joined_columns([arc_columns(self.table, each.terms, each.holdings, self.rows) for each in self.batches])
+
+    def assign(self, flow: Floats) -> None:
+        """Take this flow on each of the `columns`."""
+        for batch in self.batches:
+            held = real_arcs(batch.holdings)
+            batch.holdings.arcs.flow[held], flow = flow[: len(held)], flow[len(held) :]
+
     # The result.
 
     def arc_loads(self) -> ArcLoads:
@@ -135,14 +169,10 @@ def joint_flows(one: CheapestFlows, other: CheapestFlows) -> CheapestFlows:
     return CheapestFlows(one.load + other.load, np.minimum(one.kept, other.kept), one.sums + other.sums, *by_terminal)
 
 
-def members(first: Ints, groups: Ints) -> tuple[Ints, Ints]:
-    """For some of the groups that begin at `first`: where each begins among them, and all their members."""
-    count = first[groups + 1] - first[groups]
-    begin = np.append(0, np.cumsum(count))
-    return begin, np.arange(begin[-1]) + np.repeat(first[groups] - begin[:-1], count)
-
-
-def terms_of(terms: Terms, commodities: Ints) -> Terms:
-    (first, terminal), (own_first, own) = members(terms.first, commodities), members(terms.own_first, commodities)
-    by_terminal, by_edge = (each[terminal] for each in terms[1:5]), (each[own] for each in terms[6:9])
-    return Terms._make((first, *by_terminal, own_first, *by_edge, terms.ratio[commodities]))
+def cut_prices(price: Floats, answer_to: Callable[[Floats], CheapestFlows]) -> tuple[Floats, CheapestFlows]:
+    """These prices, cut until no cycle of unlimited edges pays; and the answer to those."""
+    cuts, answer = 0, answer_to(price)
+    while answer.kept.min(initial=1.0) < 1:
+        price, cuts = price * (answer.kept if cuts < GENTLE_CUTS else answer.kept == 1), cuts + 1
+        answer = answer_to(price)
+    return price, answer

@@ -177,3 +177,16 @@ def new_workbench(table: ArcTable, terminals: int) -> Workbench:
         own_cost=table.cost.copy(),
         own_limit=np.full(arcs, np.inf),
     )
+
+
+def members(first: Ints, groups: Ints) -> tuple[Ints, Ints]:
+    """For some of the groups that begin at `first`: where each begins among them, and all their members."""
+    count = first[groups + 1] - first[groups]
+    begin = np.append(0, np.cumsum(count))
+    return begin, np.arange(begin[-1]) + np.repeat(first[groups] - begin[:-1], count)
+
+
+def terms_of(terms: Terms, commodities: Ints) -> Terms:
+    (first, terminal), (own_first, own) = members(terms.first, commodities), members(terms.own_first, commodities)
+    by_terminal, by_edge = (each[terminal] for each in terms[1:5]), (each[own] for each in terms[6:9])
+    return Terms._make((first, *by_terminal, own_first, *by_edge, terms.ratio[commodities]))

@@ -31,6 +31,8 @@ class Offer(NamedTuple):
     """An empty arc is held if its reduced cost is below this fraction of what a unit of flow pays."""
     adopts: bool
     """Whether the cheapest flow takes the place of the present one."""
+    keeps_all: bool
+    """Whether an arc stays held, however dear it has become."""
 
 
 class CheapestFlows(NamedTuple):
@@ -86,7 +88,7 @@ def price_commodities(
                 _copy_tree(bench.links, new.links[k])
             else:
                 _copy_tree(old.links[k], new.links[k])
-            _store(terms, k, bench, margin, arcs, tree, new)
+            _store(terms, k, bench, math.inf if offer.keeps_all else margin, arcs, tree, new)
         _leave(table, terms, k, bench, arcs)
         if not fits:
             break
@@ -254,7 +256,9 @@ def _start(
     tree.parent[root], tree.arc[root], tree.size[root], tree.last[root] = root, 0xFFFFFFFF, root + 1, root - 1
     tree.following[root], tree.preceding[0] = 0, root
     noise = NOISE * bench.volume[root - 1]
-    count, _, _ = _solve(table, terms, k, bench, Offer(offer.price, offer.cost_weight, 0.0, True), tree, count, 0.0)
+    count, _, _ = _solve(
+        table, terms, k, bench, Offer(offer.price, offer.cost_weight, 0.0, True, False), tree, count, 0.0
+    )
 
     left = 0.0
     for held in range(artificial, artificial + root):

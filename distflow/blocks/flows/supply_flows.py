@@ -45,25 +45,6 @@ class SupplyFlows:
             served[own] = np.sign(amount) * left * (left > _ROUNDING * np.abs(amount))
         return served
 
-    def least_cost(self, served: Floats, closed: Ints, price: Floats) -> float:
-        """What all the commodities pay at least, at these prices alone."""
-        paid, ends = 0.0, self.graph.ends
-        for commodity in range(len(self.supplies) if price.any() else 0):
-            own, (arcs, _) = self.supplies.entries(commodity), self._open_arcs(commodity, closed)
-            length, upper = price[arcs >> 1], np.full(len(arcs), np.inf)
-            flow = self._cheapest(ends.tail[arcs], ends.head[arcs], length, upper, self.vertex[own], served[own])
-            paid += float((length * flow).sum())
-        return paid
-
-    def exact(self, commodity: int, served: Floats, closed: Ints, arc: Indices, flow: Floats) -> tuple[Indices, Floats]:
-        """From a flow that nearly meets a commodity's supplies: one that meets them, with the least flow added."""
-        own, (arcs, _), ends = self.supplies.entries(commodity), self._open_arcs(commodity, closed), self.graph.ends
-        both, length = np.append(arc, arcs), np.append(np.zeros(len(arc)), np.ones(len(arcs)))
-        upper = np.append(flow, np.full(len(arcs), np.inf))
-        found = self._cheapest(ends.tail[both], ends.head[both], length, upper, self.vertex[own], served[own])
-        total = np.bincount(both, found)
-        return np.flatnonzero(total > 0).astype(np.uint32), total[total > 0]
-
     def _open_arcs(self, commodity: int, closed: Ints) -> tuple[Ints, Floats]:
         """The arcs that a commodity may use, and its cost on each."""
         cost, limit = self.commodities.terms(self.commodities.pair_blocks + commodity)

@@ -30,6 +30,8 @@ _OPTIONS: dict[str, Any] = {
     "infinite_cost": np.inf,
     "simplex_iteration_limit": PIVOTS,
 }
+_DUAL = 1
+"""A program that is large enough for the interior point method is also quicker by the dual method."""
 _STATUS = highspy.HighsModelStatus
 Ending = Literal["optimal", "infeasible", "unbounded", "failed"]
 _ENDINGS: dict[Any, Ending] = {
@@ -48,8 +50,7 @@ class BasicSolution(NamedTuple):
 class HighsModel:
     def __init__(self, form: GeneralForm) -> None:
         self._highs: Any = highspy.Highs()
-        for name, value in _OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+        self._set_options(_OPTIONS)
         self._set_tolerance(TOLERANCES[0])
         (rows, columns), matrix = form.matrix.shape, form.matrix
         sizes = columns, rows, matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
@@ -118,6 +119,14 @@ class HighsModel:
                 self._set_tolerance(TOLERANCES[0])
         return ending
 
+    def solve_afresh(self) -> Ending:
+        """By the interior point method, which gains nothing from a basis but ends on one. A stop waits for it."""
+        self._highs.clearSolver()
+        self._set_options({"solver": "ipm", "presolve": "on"})
+        ending = self._pivot()
+        self._set_options({"solver": "simplex", "presolve": "off", "simplex_strategy": _DUAL})
+        return ending if ending == "optimal" else self.solve()
+
     def vertex(self) -> BasicSolution:
         found = self._highs.getSolution()
         return BasicSolution(np.array(found.col_value), -np.array(found.row_dual))
@@ -136,5 +145,8 @@ class HighsModel:
         return _ENDINGS.get(highs.getModelStatus(), "failed")
 
     def _set_tolerance(self, tolerance: float) -> None:
-        for side in ("primal", "dual"):
-            self._highs.setOptionValue(f"{side}_feasibility_tolerance", tolerance)
+        self._set_options({f"{side}_feasibility_tolerance": tolerance for side in ("primal", "dual")})
+
+    def _set_options(self, options: dict[str, Any]) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)

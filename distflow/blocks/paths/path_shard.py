@@ -191,6 +191,10 @@ class PathShard(PairShard):
 
         return combined(self._at(price, sums, with_costs))
 
+    def proving(self, price: Floats) -> tuple[Floats, float]:
+        """As `CycleShard.proving`. No price pays for flow on paths, so none is cut."""
+        return price, self.row_distance_sums(price).paid
+
     def trim(self, price: Floats, fraction: Floats, is_weighted: bool = False) -> Welfare:
         """Offer the flow with each path cut to the least fraction on its edges."""
         layer_of = self._weighted if is_weighted else own_layer

@@ -20,5 +20,16 @@ class ColumnGenerationTuning:
     to_boundary: float = 0.995
     """The fraction of the way to the boundary that a step goes. More is quicker, and less well centred."""
 
+    arc_margin: float = 0.02
+    """In a supply chain, an arc that is within this fraction of a path's length of paying becomes a column too."""
+    interior_columns: int = 1000
+    interior_share: float = 0.02
+    """A master of that many arcs, of which this share is new, is solved sooner afresh than from its last basis."""
+    first_arc_overload_cost: float = 1.0
+    arc_overload_growth: float = 10.0
+    most_arc_overload_cost: float = 1e15
+    """There, overloading a row by 100% first costs that many times the objective. That cost grows by this factor in
+    each round that has any overload, up to the last."""
+
 
 TUNING = ColumnGenerationTuning()

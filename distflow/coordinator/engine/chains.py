@@ -1,23 +1,29 @@
 """The engine's parts for commodities that are each a min-cost flow, as a supply chain states them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 
 import numpy as np
 
+from distflow.coordinator.engine.chain_scenarios import ChainScenarios
+from distflow.coordinator.engine.compose import pricing_shard
 from distflow.coordinator.engine.cycle_schedule import CycleSchedule
 from distflow.coordinator.engine.cycle_shards import CycleShards
+from distflow.coordinator.engine.limits.bought import BoughtLimits
 from distflow.coordinator.engine.limits.penalized import PenalizedLimits
 from distflow.coordinator.engine.limits.scaled import ScaledLimits
 from distflow.coordinator.engine.limits.signed import ElasticLimits, SignedLimits
 from distflow.coordinator.engine.loop import Engine
-from distflow.coordinator.run import Decided, Resumable, Run
+from distflow.coordinator.run import Decided, Resumable, Run, is_resumable
 from distflow.coordinator.warm_start import WarmStart, earlier_signed_prices
 from distflow.model.flows.certificate import PROOF_MARGIN
+from distflow.model.flows.layers import NO_EDGES
 from distflow.model.result import relative_gap
 from distflow.model.supply.chain import parse_chain
+from distflow.results.chain_plans import ChainPlan
 from distflow.results.chains import conclude_chain, without_flow
+from distflow.results.expansion import Expansion, earlier_plan_prices
 from distflow.results.solution import Round, Solution
 from distflow.runtime.job import Job
 
@@ -25,15 +31,37 @@ ADVICE_ROUNDS = 60
 """The advice on an infeasible instance gets at most this many rounds. It holds wherever they end."""
 
 
+Method = Callable[[CycleShards | ChainScenarios, PenalizedLimits], Run]
+"""Makes the run that moves the shards' flow and the limits' prices."""
+
+
 def start(job: Job) -> Run:
+    return start_with(job, lambda shards, limits: Engine(shards, limits, CycleSchedule(job.settings.gap)))
+
+
+def start_with(job: Job, method: Method) -> Run:
     problem = job.settings.spec
+    if problem.adds_capacity:
+        scenarios = ChainScenarios(job, plan := _plan(job))
+        return method(scenarios, BoughtLimits(job, scenarios, plan.expansion, plan))
     shards = CycleShards(job, chain := parse_chain(job.model, problem.uses_costs), problem.uses_costs)
     unrouted = shards.first_flow()
     if unrouted.any():
         return Decided(partial(without_flow, job, chain, np.unique(chain.terminals.blocks()[unrouted > 0]), unrouted))
     price = earlier_signed_prices(job, chain.limits.names)
     warm = None if price is None else WarmStart(price, None, price)
-    return _Run(job, shards, (ScaledLimits if problem.scales_limits else SignedLimits)(job, shards, warm))
+    limits = (ScaledLimits if problem.scales_limits else SignedLimits)(job, shards, warm)
+    return _Run(job, shards, limits, method(shards, limits))
+
+
+def _plan(job: Job) -> ChainPlan:
+    expansion = Expansion(job, range(len(job.settings.scenarios)), earlier_plan_prices(job))
+    outages = expansion.outages
+    pairs = pricing_shard(job, expansion.buildable.network)() if len(outages.demands) else None
+    for number, closed in zip(expansion.numbers, expansion.closed, strict=True):
+        cut_off = NO_EDGES if pairs is None else pairs.close_edges(closed)
+        expansion.lost.append(outages.of(number, cut_off, outages.served(number)))
+    return ChainPlan(expansion)
 
 
 class _Run(Resumable):
@@ -41,13 +69,16 @@ class _Run(Resumable):
 
     FIXED = ("advice",)
 
-    def __init__(self, job: Job, shards: CycleShards, limits: PenalizedLimits) -> None:
-        self.job, self.shards, self.limits = job, shards, limits
-        self.engine = Engine(shards, limits, CycleSchedule(job.settings.gap))
+    def __init__(self, job: Job, shards: CycleShards, limits: PenalizedLimits, method: Run) -> None:
+        self.job, self.shards, self.limits, self.method = job, shards, limits, method
         self.advice: ElasticLimits | None = None
 
+    @property
+    def is_whole(self) -> bool:
+        return is_resumable(self.method)
+
     def rounds(self) -> Iterator[Round]:
-        yield from self.engine.rounds()
+        yield from self.method.rounds()
         if self._refutes() and self.job.advises and not self.job.stop.reason:
             self._advise()
 

@@ -31,7 +31,6 @@ from distflow.coordinator.engine.loop import Engine
 from distflow.coordinator.engine.momentum_schedule import MomentumSchedule
 from distflow.coordinator.engine.penalty_schedule import PenaltySchedule
 from distflow.coordinator.engine.shards import ScenarioShards, Shards, Turns
-from distflow.coordinator.engine.supply_pairs import supply_limits, with_supply_edges, with_supply_pairs
 from distflow.coordinator.hopeless import unless_hopeless
 from distflow.coordinator.run import Run
 from distflow.coordinator.shortening import UNDER_HINGES, Shortening
@@ -142,22 +141,15 @@ def pricer_for(job: Job, network: Network) -> PricerMaker:
 def plan_on_scenarios(job: Job, expansion: Expansion) -> Engine:
     """Each of the expansion's scenarios is a shard, which holds all the pairs."""
     outages, network, layering = expansion.outages, expansion.buildable.network, _layering(job)
-    graph, served = build_graph(network), [outages.served(at) for at in expansion.numbers]
+    graph, edges = build_graph(network), len(network.cost)
     (pairs,), scenarios = cut_pairs(outages.demands, graph, 1), expansion.scenarios
     by_matrix = cache(lambda matrix: pairs._replace(amount=scenarios.amount(job.model, matrix)[pairs.row]))
     parts = [by_matrix(number % scenarios.matrices) for number in expansion.numbers]
-    if (flows := outages.flows) is not None:
-        graph = with_supply_edges(flows)
-        parts = [
-            with_supply_pairs(flows, part, own) for part, own in zip(parts, served, strict=True) if own is not None
-        ]
-    edges = len(graph.ends.tail) // 2
     layers = [layer._replace(cost=np.zeros(edges)) for layer in layering.layers]
     search_graph = SearchGraph(graph, build_hierarchy(graph, len(parts[0].source))).ready()
     pool = _pool(job, network, ShardParts(search_graph, layers, Hinge(), RouteAll, 1), layering, parts)
-    unsupplied = (len(network.cost) + np.flatnonzero(supply_limits(flows, own) == 0) for own in served)
-    closed = [(np.append(*both),) for both in zip(expansion.closed, unsupplied, strict=True)]
-    expansion.lost = list(map(outages.of, expansion.numbers, pool.scatter(PathShard.close_edges, closed), served))
+    cut_off = pool.scatter(PathShard.close_edges, [(own,) for own in expansion.closed])
+    expansion.lost = [outages.of(*each, None) for each in zip(expansion.numbers, cut_off, strict=True)]
     return buy_on(ScenarioShards(pool, Hinge(), edges), job, expansion)
 
 

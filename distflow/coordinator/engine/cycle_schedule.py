@@ -69,11 +69,10 @@ class CycleSchedule:
             self._size_round(pricing)
         if self.round % TUNING.review_rounds == 0:
             self._review(error)
-        self.is_finishing = limits.is_finishing()
-        self.boost = self.boost if self.is_finishing else 1.0
+        self.is_finishing, self.boost = limits.is_finishing() and not self.is_finishing, 1.0  # Never twice in a row.
         self.update_count = TUNING.finishing_updates if self.is_finishing else round(self.work)
         averaged = self.update_count >= TUNING.averaged_updates and not self.is_finishing
-        return RoundPlan(averaged, False, self.pass_multiplier)
+        return RoundPlan(averaged, False, self.pass_multiplier, self.is_finishing)
 
     def updates(self, limits: Limits, shards: Shards) -> Iterator[Update]:
         for number in range(self.update_count):
@@ -86,7 +85,8 @@ class CycleSchedule:
             yield Update([Passes((each,)) for each in full] if len(shards.pool) > len(shards.awake) else [Passes(full)])
 
     def tolerances(self) -> Tolerances:
-        return Tolerances(0.0, min(2 * self.error, TUNING.most_margin) * self.pass_multiplier)
+        margin = min(min(2 * self.error, TUNING.most_margin) * self.pass_multiplier, 1.0)
+        return Tolerances(margin, margin)
 
     def state(self) -> dict[str, float]:
         return {}

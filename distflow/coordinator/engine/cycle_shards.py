@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distflow.blocks.cycles.cycle_shard import CycleShard, joint_flows, members, terms_of
-from distflow.blocks.cycles.layout import Terms, arc_table
+from distflow.blocks.cycles.columns import ArcColumns
+from distflow.blocks.cycles.cycle_shard import CycleShard, cut_prices, joint_flows
+from distflow.blocks.cycles.layout import ArcTable, Terms, arc_table, members, terms_of
 from distflow.blocks.cycles.pricing import CheapestFlows
 from distflow.blocks.paths.batch import Pricing
 from distflow.blocks.pricers.pricer import Tolerances
@@ -22,32 +23,27 @@ from distflow.model.flows.graph import Graph, build_graph
 from distflow.model.flows.network import Network
 from distflow.model.problems import DistanceSums
 from distflow.model.supply.chain import Chain
-from distflow.results.block_flows import BlockFlows
-from distflow.results.chains import PriceProof, Shipments
+from distflow.results.chains import PriceProof, Shipments, by_terminal, shipments_of
 from distflow.runtime.job import Job
-
-GENTLE_CUTS = 8
-"""So many times, prices that make a cycle pay are cut by just enough. After that they are cut to 0."""
 
 
 class CycleShards(Shards):
-    FIXED = ("chain", "offset", "blocks")
+    FIXED = ("chain", "blocks")
 
     def __init__(self, job: Job, chain: Chain, has_costs: bool) -> None:
-        network, bounds, count = chain.network, chain.bounds, len(chain.commodities)
-        self.chain, self.offset, self.has_costs = chain, bounds.scale - bounds.limit, has_costs
-        graph, shards = build_graph(network), max(1, min(job.shards, count))
-        table, terms = arc_table(network, graph, bounds, network.cost * has_costs), _terms(chain, graph, has_costs)
+        bounds, count, (table, terms) = chain.bounds, len(chain.commodities), laid_out(chain, has_costs)
+        self.chain, self.has_costs, self.vertices = chain, has_costs, len(table.first)
+        shards = max(1, min(job.shards, count))
         self.blocks = [np.arange(first, count, shards) for first in range(shards)]
         """Each shard's."""
         parts = (terms if shards == 1 else terms_of(terms, own) for own in self.blocks)
         shard = partial(CycleShard, table, rows=len(bounds.limit), is_alone=shards == 1)
         pool = job.runtime.pool([partial(shard, part, seed=(job.settings.seed, at)) for at, part in enumerate(parts)])
         super().__init__(pool, Hinge(), len(bounds.limit))
-        self.adopts = False
+        self.offset, self.adopts = bounds.scale - bounds.limit, False
         """Whether the next pricing replaces the flow by the cheapest."""
         self.kept = np.ones(self.rows)
-        """From the last pricing or `distance_sums`, as in `CheapestFlows`."""
+        """From the last pricing, as in `CheapestFlows`."""
 
     def first_flow(self) -> Floats:
         """Returns for each terminal how much of its node's amount finds no route, whatever the rows allow.
@@ -73,19 +69,14 @@ class CycleShards(Shards):
         return self.pool.reduce(CycleShard.least, joint_flows, np.zeros(self.rows), False).load + self.offset
 
     def distance_sums(self, price: Floats, with_costs: bool = True) -> DistanceSums:
-        response = self.pool.reduce(CycleShard.least, joint_flows, price, with_costs)
-        self.kept = response.kept
-        return self._sums(price, response)
+        return self._sums(price, self.pool.reduce(CycleShard.least, joint_flows, price, with_costs))
 
     def shipments(self) -> Shipments:
         """The best flow."""
-        parts, size = self.pool.inspect(CycleShard.arc_loads, [()] * len(self.pool)), self.chain.commodities.size
-        block = np.concatenate([own[part.owner] for own, part in zip(self.blocks, parts, strict=True)])
-        arc, flow = (np.concatenate([part[at] for part in parts]) for at in (1, 2))
-        shipped, whole = self._by_terminal([part.shipped for part in parts]), np.abs(self.chain.terminals.amount)
-        unit = size[self.chain.terminals.blocks()]
-        shipped = np.where(shipped < whole * unit, np.minimum(shipped / unit, whole), whole)
-        return Shipments(BlockFlows(block, arc, flow / size[block]), shipped)
+        return shipments_of(self.chain, self.blocks, self.pool.inspect(CycleShard.arc_loads, [()] * len(self.pool)))
+
+    def columns(self) -> list[ArcColumns]:
+        return self.pool.inspect(CycleShard.columns, [()] * len(self.pool))
 
     def proof(self, price: Floats, refutes: bool, prices_terminals: bool) -> PriceProof:
         parts = self.pool.inspect(CycleShard.least, [(price, not refutes, True)] * len(self.pool))
@@ -95,13 +86,11 @@ class CycleShards(Shards):
         return PriceProof(price, paid, refutes, marginal if prices_terminals else None)
 
     def _by_terminal(self, parts: list[Floats]) -> Floats:
-        values = np.empty(len(self.chain.terminals.row))
-        values[members(self.chain.terminals.first, np.concatenate(self.blocks))[1]] = np.concatenate(parts)
-        return values
+        return by_terminal(self.chain, self.blocks, parts)
 
     def generate_columns(self, price: Floats, tolerances: Tolerances) -> Pricing:
         self.exchange.finish()
-        terms = price, min(tolerances.retain, 1.0), self.adopts
+        terms = price, tolerances, self.adopts
         response, self.adopts = self.pool.reduce(CycleShard.generate_columns, joint_flows, *terms), False
         (cost, paid, total_load, on_held, least), self.kept = response.sums.tolist(), response.kept
         use = np.column_stack([response.load + self.offset, np.full(self.rows, np.inf)])  # Any row may fill.
@@ -112,14 +101,26 @@ class CycleShards(Shards):
 
     def proving(self, price: Floats, with_costs: bool) -> tuple[Floats, DistanceSums]:
         """These prices, cut until no cycle of unlimited edges pays; and the least that the commodities then pay."""
-        cuts, sums = 0, self.distance_sums(price, with_costs)
-        while self.kept.min(initial=1.0) < 1:
-            price, cuts = price * (self.kept if cuts < GENTLE_CUTS else self.kept == 1), cuts + 1
-            sums = self.distance_sums(price, with_costs)
-        return price, sums
+        price, answer = cut_prices(price, lambda own: self.pool.reduce(CycleShard.least, joint_flows, own, with_costs))
+        return price, self._sums(price, answer)
+
+    def proved(self, price: Floats, pricing: Pricing) -> tuple[Floats, Pricing]:
+        if self.kept.min(initial=1.0) == 1:
+            return price, pricing
+        price, sums = self.proving(price * self.kept, True)
+        excess_cost = pricing.cost + float((price * pricing.load).sum()) - sums.paid
+        return price, pricing._replace(distance_sums=sums, excess_cost=excess_cost)
+
+    def netted(self, price: Floats) -> Floats:
+        return self.chain.bounds.netted(price)
 
     def _sums(self, price: Floats, response: CheapestFlows) -> DistanceSums:
         return DistanceSums(float(response.sums[-1] + (price * self.offset).sum()), 0.0, 1.0)
+
+
+def laid_out(chain: Chain, has_costs: bool) -> tuple[ArcTable, Terms]:
+    network, graph = chain.network, build_graph(chain.network)
+    return arc_table(network, graph, chain.bounds, network.cost * has_costs), _terms(chain, graph, has_costs)
 
 
 def _terms(chain: Chain, graph: Graph, has_costs: bool) -> Terms:
@@ -130,6 +131,6 @@ def _terms(chain: Chain, graph: Graph, has_costs: bool) -> Terms:
     own_size = np.repeat(commodities.size, np.diff(own_first))
     penalty = np.where(np.isinf(terminals.penalty) | has_costs, terminals.penalty / size, 0.0)
     penalty[terminals.amount == 0] = np.inf  # There is nothing to choose.
-    by_terminal = vertex, terminals.amount * size, has_costs * terminals.cost / size, penalty
+    at_terminals = vertex, terminals.amount * size, has_costs * terminals.cost / size, penalty
     by_edge = own.edge[entry], has_costs * own.cost[entry] / own_size, own.limit[entry] * own_size
-    return Terms(terminals.first, *by_terminal, own_first, *by_edge, commodities.measures / commodities.size[:, None])
+    return Terms(terminals.first, *at_terminals, own_first, *by_edge, commodities.measures / commodities.size[:, None])

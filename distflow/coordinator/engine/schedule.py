@@ -19,6 +19,8 @@ class RoundPlan(NamedTuple):
     """Whether the batches find their new paths one after another, between the updates."""
     pass_multiplier: int = 1
     """Above 1 while the run is circling."""
+    keeps_prices: bool = False
+    """Whether the round only makes the flow fit. Its steep penalties spoil the multipliers, which are then put back."""
 
 
 class Update(NamedTuple):

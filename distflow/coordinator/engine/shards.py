@@ -35,7 +35,7 @@ NO_TURNS = Turns()
 class Shards:
     """Shards that all count in the same rows: one for each of the `priced` edges, or else for every edge."""
 
-    FIXED: ClassVar[tuple[str, ...]] = ("priced",)
+    FIXED: ClassVar[tuple[str, ...]] = ("priced", "offset")
 
     def __init__(
         self,
@@ -50,6 +50,8 @@ class Shards:
         self.rows, self.turns = edges if priced is None else len(priced), turns
         self.teams = teams
         """Of each shard."""
+        self.offset: Floats = np.zeros(1)
+        """What is added to each row's load, so that its limit is positive."""
         self.awake = np.ones(1, np.bool_)
         """For each scenario, whether its shards take part."""
         self.begin()
@@ -79,6 +81,14 @@ class Shards:
     def generate_columns(self, price: Floats, tolerances: Tolerances) -> Pricing:
         self.exchange.finish()
         return self.pool.reduce(PathShard.generate_columns, joint_pricing, price, tolerances)
+
+    def proved(self, price: Floats, pricing: Pricing) -> tuple[Floats, Pricing]:
+        """The last pricing's prices as they can serve in a proof, and the answer to those."""
+        return price, pricing
+
+    def netted(self, price: Floats) -> Floats:
+        """The two bounds of one limit have one price between them."""
+        return price
 
     def draw_detours(self, working: Ints, averaged: bool) -> None:
         self.working, self.detours = working, self.pool.reduce(PathShard.draw_detours, add, working, averaged)
@@ -135,7 +145,8 @@ class Shards:
 class ScenarioShards(Shards):
     """A shard for each scenario, with rows of its own: one for each edge. Such shards need not agree on their moves."""
 
-    FIXED = ("spans",)
+    FIXED: ClassVar[tuple[str, ...]] = ("spans",)
+    SHARD: ClassVar[Any] = PathShard
 
     def __init__(self, pool: Pool, row_cost: RowCost, edges: int) -> None:
         super().__init__(pool, row_cost, edges)
@@ -159,9 +170,9 @@ class ScenarioShards(Shards):
     def draw_detours(self, working: Ints, averaged: bool) -> None:
         cuts = np.searchsorted(working, self.edges * np.flatnonzero(self.awake)).tolist()
         self.working, self.spans = working, [*map(slice, cuts, [*cuts[1:], None])]
-        self.ask(self.awake, PathShard.draw_detours, [(working[own] % self.edges, averaged) for own in self.spans])
+        self.ask(self.awake, self.SHARD.draw_detours, [(working[own] % self.edges, averaged) for own in self.spans])
 
     def equilibrate(self, point: RowPoint, exchanges: Sequence[Passes]) -> Floats:
         (argument, rate), (passes,) = point, exchanges
         descents = [(Descent(1.0, RowPoint(argument[own], rate[own]), passes),) for own in self.spans]
-        return np.concatenate([move.load for move in self.ask(self.awake, PathShard.equilibrate, descents)])
+        return np.concatenate([move.load for move in self.ask(self.awake, self.SHARD.equilibrate, descents)])

@@ -126,6 +126,8 @@ class MultiplierTuning:
     margin_cost: float = 0.5
     most_margin: float = 0.02
     """To end within capacity, the method aims below it: at the cost of that fraction of the gap, by at most this."""
+    room_share: float = 0.25
+    """The margin is also at most this share of the room between a limit and its opposite, and so 0 for an equality."""
     margin_rounds: int = 12
     margin_decay: float = 0.7
     """No margin may fit. Once overload is all that is left, the margin gets that many rounds, and then shrinks."""

@@ -44,6 +44,10 @@ class SharedBounds(NamedTuple):
     def by_row(self, price: Floats) -> Floats:
         return np.maximum(self.sign * price[self.place], 0.0)
 
+    def netted(self, price: Floats) -> Floats:
+        """The two bounds of one limit have one price between them."""
+        return self.by_row(self.by_place(price)) if self.sign.min(initial=1.0) < 0 else price
+
     def excess(self, use: Floats) -> Floats:
         """By how much each row is over its limit, at this use of each place."""
         return np.maximum(self.sign * use[self.place] - self.limit, 0.0)

@@ -202,7 +202,7 @@ class ScenarioSolver:
                 flows = self.labels.table([loads for own in pool.call(ReusableShard.source_loads) for loads in own])
         routing = {"paths" if by_paths else "flows": flows, "demands": short_demands(demands.amount, routed)}
         has_choice = "penalty" in self.job.model.tables.get("supplies", ())
-        return routing | ({"shipped": shipments(tables["supplies"])} if has_choice else {})
+        return routing | ({"shipped": shipments(tables["supplies"]["shipped"].to_numpy())} if has_choice else {})
 
 
 def _shares(left: Model, listed: pa.Table) -> PathFlows:

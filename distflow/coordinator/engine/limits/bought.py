@@ -2,7 +2,7 @@
 
 There is a row for each edge in each scenario, whose limit is the scenario's share of the edge's capacity plus what is
 added. A circuit's two edges gain the same. Arrays with two axes have a line for each scenario. After the network's
-edges come those that stand for supplies, which cannot grow.
+edges come a supply chain's least loads and shared limits, which cannot grow.
 """
 
 import math
@@ -15,7 +15,6 @@ from distflow.coordinator.engine.limits.obstacles import TOP_FRACTIONS, Obstacle
 from distflow.coordinator.engine.limits.penalized import PenalizedLimits
 from distflow.coordinator.engine.schedule import RoundPlan
 from distflow.coordinator.engine.shards import Shards
-from distflow.coordinator.engine.supply_pairs import supply_limits
 from distflow.coordinator.multipliers.penalty_update import Residuals
 from distflow.coordinator.multipliers.tuning import TUNING
 from distflow.jit.compiler import lean
@@ -23,6 +22,7 @@ from distflow.model.arrays import Flags, Floats, Ints
 from distflow.model.flows.certificate import PROOF_MARGIN
 from distflow.model.flows.dust import DUST_SHARE
 from distflow.model.settings import CAPACITY_TOLERANCE
+from distflow.results.chain_plans import ChainPlan
 from distflow.results.expansion import Expansion
 from distflow.results.solution import Round, Solution, is_solved
 from distflow.runtime.job import Job
@@ -31,21 +31,25 @@ _ROUNDING = 1e-13
 
 
 class BoughtLimits(PenalizedLimits):
-    FIXED = ("expansion", "circuits", "share")
+    FIXED = ("expansion", "plan", "circuits", "share", "room")
 
-    def __init__(self, job: Job, shards: Shards, expansion: Expansion) -> None:
-        capacity, self.edges = job.model.network.capacity, len(expansion.cost)
-        supplied = np.array([supply_limits(expansion.outages.flows, each.served) for each in expansion.lost])
-        self.expansion, self.cost = expansion, np.append(expansion.cost, np.full(supplied.shape[1], np.inf))
-        limited = np.hstack([expansion.is_open & np.isfinite(capacity) & (expansion.cost > 0), supplied > 0])
+    def __init__(self, job: Job, shards: Shards, expansion: Expansion, plan: ChainPlan | None = None) -> None:
+        """With a `plan`, the commodities are each a min-cost flow."""
+        capacity, self.edges, self.plan = job.model.network.capacity, len(expansion.cost), plan
+        others = np.zeros((len(expansion.lost), 0)) if plan is None else plan.has[:, self.edges :]
+        self.expansion, self.cost = expansion, np.append(expansion.cost, np.full(others.shape[1], np.inf))
+        limited = np.hstack([expansion.is_open & np.isfinite(capacity) & (expansion.cost > 0), others > 0])
         super().__init__(job, shards, None, limited.ravel())  # Capacity that is free is no limit.
-        self.has = np.hstack([np.tile(np.where(np.isfinite(capacity), capacity, 0.0), (len(supplied), 1)), supplied])
+        self.has = np.hstack([np.tile(np.where(np.isfinite(capacity), capacity, 0.0), (len(others), 1)), others])
+        self.room = np.inf if plan is None else TUNING.room_share * plan.bounds.room
+        """The most margin below each limit."""
         self.circuits, self.share = expansion.circuits.padded(len(self.cost)), np.ones(limited.shape)
         self.share[:, : self.edges] = expansion.share[:, None]
         self.has *= self.share
         self.can_grow, self.load = np.isfinite(self.cost), np.zeros(limited.shape)
         paid = self.cost[self.can_grow & (self.cost > 0)]
         self.unit = np.where(self.can_grow, self.cost, float(np.median(paid)) if len(paid) else 1.0)
+        self.unit = self.unit if plan is None else self.unit / plan.bounds.unit
         fraction = max(TUNING.typical_plan_price, 1 / len(limited))
         self.typical_price = np.tile(fraction * np.where(self.unit > 0, self.unit, 1.0), len(limited))
         self.added, self.margin, self.least_size = np.zeros((3, len(self.cost)))
@@ -56,8 +60,10 @@ class BoughtLimits(PenalizedLimits):
         """`specks` counts the additions of the best plan that are dust."""
         self.primal_residual = self.dual_residual = 0.0
         if expansion.first_prices:
-            price = np.array([expansion.first_prices.get(number, np.zeros(self.edges)) for number in expansion.numbers])
-            self.rows.start_at(self._affordable(np.pad(price, [(0, 0), (0, supplied.shape[1])])).ravel())
+            none = np.zeros(self.edges if plan is None else plan.bounds.places)
+            prices = (expansion.first_prices.get(number, none) for number in expansion.numbers)
+            price = [own[: self.edges].clip(0) if plan is None else plan.bounds.by_row(own) for own in prices]
+            self.rows.start_at(self._affordable(np.array(price)).ravel())
 
     def begin(self) -> None:
         pass
@@ -77,15 +83,19 @@ class BoughtLimits(PenalizedLimits):
 
     def prices(self) -> Floats:
         """The first paths are the cheapest to build. Later, small prices break ties towards empty edges."""
-        rows, shards = self.rows, self.shards
+        rows, shards, is_edge = self.rows, self.shards, np.arange(len(self.cost)) < self.edges
         if not self.round:
             weight = (TUNING.warm_plan_cost if rows.multiplier.any() else 1.0) / len(self.load)
-            return self._affordable(self._by_scenario(rows.multiplier) + weight * self.unit).ravel()
+            return self._offered(self._by_scenario(rows.multiplier) + weight * self.unit * is_edge)
         shards.awake = shards.awake | self._is_pressed()
-        size, is_awake = self._size(), shards.awake[:, None]
-        tie = self._is_live() * np.exp(TUNING.tie_steepness * (np.minimum(self.load / size, 1.0) - 1)) / size
+        size, is_awake = self.row_sizes(), shards.awake[:, None]
+        fill = np.minimum(self.load / size, 1.0)
+        tie = (self._is_live() & is_edge) * np.exp(TUNING.tie_steepness * (fill - 1)) / size
         tie *= TUNING.tie_weight * gap_plus_overload(self.best) * self._worth() / (float((tie * size).sum()) or 1.0)
-        return self._affordable(self._by_scenario(rows.steady_price()) * is_awake + tie).ravel()
+        return self._offered(self._by_scenario(rows.steady_price()) * is_awake + tie)
+
+    def adopt(self, price: Floats) -> Floats:
+        return super().adopt(self._offered(self._by_scenario(price)))
 
     def score(self, price: Floats, pricing: Pricing) -> Round:
         """The plan is not final while dust is being cleared out of it, so its cost is then not given."""
@@ -119,9 +129,15 @@ class BoughtLimits(PenalizedLimits):
     def conclude(self) -> Solution:
         is_possible = not (self.is_hopeless or self.obstacles.price.any())
         price = self._by_scenario(self.proof) if is_possible else self.obstacles.price
-        return self.expansion.solution(self.shards.pool, price[:, : self.edges], is_possible)
+        return (self.plan or self.expansion).solution(self.shards.pool, price, is_possible)
+
+    def row_sizes(self) -> Floats:
+        """What each row's overload is a fraction of."""
+        size = np.maximum(self.has + self.share * self.added, self.least_size)
+        return np.where(size > 0, size, 1.0)
 
     def _score(self, price: Floats, pricing: Pricing) -> float:
+        price, pricing = self.shards.proved(price, pricing)
         paid = pricing.distance_sums.paid
         self._offer_prices(price, paid)
         overload = self._offer_plan()
@@ -134,7 +150,7 @@ class BoughtLimits(PenalizedLimits):
             self.added = np.where(self.can_grow, np.maximum(lacking, 0.0) / 2, 0.0)
         over = np.maximum(self._by_scenario(self.rows.load) - self._limit(), 0.0)
         unbought = float((self.unit * (over.max(axis=0) * self.can_grow)).sum()) / self._worth()
-        self.primal_residual = max(unbought, float((over / self._size())[:, ~self.can_grow].max(initial=0.0)))
+        self.primal_residual = max(unbought, float((over / self.row_sizes())[:, ~self.can_grow].max(initial=0.0)))
         self.dual_residual = pricing.excess_cost / self._worth()
         self._choose_margin(overload)
         return max(pricing.excess_cost / (paid or 1.0), 0.0)
@@ -145,18 +161,11 @@ class BoughtLimits(PenalizedLimits):
 
     def _offer_plan(self) -> float:
         """Keep the plan that the loads call for, if it is the best so far. Returns its overload."""
-        expansion, settings, bound = self.expansion, self.job.settings, self.best.bound
+        expansion = self.expansion
         added, objective, overload = expansion.plan_for(self.load[:, : self.edges])
-        unmet = float(((self.load - self.has) / self._size())[:, self.edges :].max(initial=0.0))
-        if unmet and is_solved(
-            Round(objective, bound, overload), settings
-        ):  # Only now is an exact flow worth its time.
-            exact = expansion.load_of(expansion.flows(self.shards.pool, offered=True))
-            (added, objective, overload), unmet = expansion.plan_for(exact), 0.0
-        offer, specks = (
-            Round(objective, bound, max(overload, unmet)),
-            int((expansion.dust(added) & (expansion.cost > 0)).sum()),
-        )
+        overload = float(((self.load - self.has) / self.row_sizes())[:, self.edges :].max(initial=overload))
+        offer = Round(objective, self.best.bound, overload)
+        specks = int((expansion.dust(added) & (expansion.cost > 0)).sum())
         if math.isnan(self.best.objective) or self._rank(offer, specks) < self._rank(self.best, self.specks):
             self._keep(offer.objective, offer.overload)
             self.specks = specks
@@ -173,7 +182,6 @@ class BoughtLimits(PenalizedLimits):
         must_fit = ~self.can_grow | (best.bound <= 0)  # Until a bound shows otherwise, nothing may need adding.
         if is_solved(best, self.job.settings):  # Loads that circle an edge's capacity would call for dust.
             must_fit |= self.added <= DUST_SHARE * has
-        must_fit[self.edges :] = False  # Supplies are met exactly.
         self.waited += best.bound <= 0 or (overload > CAPACITY_TOLERANCE and self.dual_residual < gap)
         allowance = TUNING.margin_cost * gap * best.bound if best.bound > 0 else math.inf
         value = float((self._by_scenario(self.rows.multiplier).sum(axis=0)[must_fit] * has[must_fit]).sum())
@@ -184,7 +192,7 @@ class BoughtLimits(PenalizedLimits):
         rows = self.rows
         rows.load, rows.limit = (self.load * self._is_live()).ravel(), self._limit().ravel()
         steepness = rows.steepness(self.typical_price)
-        rows.set_penalty(scale * self.row_penalties.factor, steepness, self._size().ravel())
+        rows.set_penalty(scale * self.row_penalties.factor, steepness, self.row_sizes().ravel())
 
     def _update_multipliers(self) -> None:
         """First, each circuit's added capacity is set so that its prices, times their shares, add up to its cost."""
@@ -192,8 +200,9 @@ class BoughtLimits(PenalizedLimits):
         slope = self._by_scenario(rows.penalty) * self.share**2
         height = self._by_scenario(rows.unclipped_price()) * self.share + slope * self.added
         _least_added(height, slope, self.circuits.total(self.cost), self.circuits.other, self.added)
-        rows.limit, self.capacity = self._limit().ravel(), self._size().ravel()
+        rows.limit, self.capacity = self._limit().ravel(), self.row_sizes().ravel()
         super()._update_multipliers()
+        rows.multiplier = self.shards.netted(rows.multiplier)
         factor, pace = self.row_penalties.factor, TUNING.plan_row_pace / self.pass_multiplier
         changed = np.flatnonzero(factor != before)
         factor[changed] = before[changed] * (factor[changed] / before[changed]) ** pace
@@ -212,11 +221,7 @@ class BoughtLimits(PenalizedLimits):
         return values.reshape(self.load.shape)
 
     def _limit(self) -> Floats:
-        return self.has * (1 - self.margin) + self.share * self.added
-
-    def _size(self) -> Floats:
-        size = np.maximum(self.has + self.share * self.added, self.least_size)
-        return np.where(size > 0, size, 1.0)
+        return self.has - np.minimum(self.has * self.margin, self.room) + self.share * self.added
 
     def _is_live(self) -> Flags:
         """The rows that can have a price now."""
@@ -226,6 +231,9 @@ class BoughtLimits(PenalizedLimits):
         """The scenarios that bind: they have a price or do not fit the plan, and are not proved never to fit."""
         is_tight = (self._by_scenario(self.rows.multiplier + self.rows.previous) > 0) | (self.load > self._limit())
         return np.asarray((self._by_scenario(self.limited) & is_tight).any(axis=1) & ~self.obstacles.price.any(axis=1))
+
+    def _offered(self, price: Floats) -> Floats:
+        return self._affordable(self._by_scenario(self.shards.netted(price.ravel()))).ravel()
 
     def _affordable(self, price: Floats) -> Floats:
         """The prices, scaled down on each circuit where they add up to more than its expansion cost."""
@@ -238,7 +246,7 @@ class BoughtLimits(PenalizedLimits):
         """The scale against which errors count: the plan's cost or, while that is 0, the value of the prices."""
         if self.best.objective:
             return self.best.objective
-        size = self._size()
+        size = self.row_sizes()
         return float((self.rows.multiplier * size.ravel()).sum()) or float((self.unit * size[0]).sum()) or 1.0
 
 

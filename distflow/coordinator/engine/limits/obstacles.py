@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from distflow.blocks.cycles.cycle_shard import CycleShard
 from distflow.blocks.paths.path_shard import PathShard
 from distflow.coordinator.engine.shards import Shards
 from distflow.coordinator.multipliers.tuning import TUNING
 from distflow.model.arrays import Flags, Floats
-from distflow.model.flows.certificate import proves_infeasible
+from distflow.model.flows.certificate import PROOF_MARGIN
 from distflow.model.settings import CAPACITY_TOLERANCE
 
 TOP_FRACTIONS = (0.5, 0.1, 0.01, 0.0)
@@ -28,7 +29,8 @@ class Obstacles:
         price = price * self.is_fixed
         suspect = self.shards.awake & ~self.price.any(axis=1) & ((price * (load - self.capacity)).sum(axis=1) > 0)
         if suspect.any():
-            tried = list(zip(price[suspect], self.capacity[suspect], strict=True))
+            offset = np.broadcast_to(self.shards.offset, price.shape)
+            tried = list(zip(price[suspect], self.capacity[suspect], offset[suspect], strict=True))
             self.price[suspect] = self.shards.ask(suspect, _obstacle, tried)
 
     def is_complete(self, load: Floats) -> bool:
@@ -38,10 +40,11 @@ class Obstacles:
         return self.rounds > TUNING.proof_rounds or (self.rounds > 0 and not (is_over & ~self.price.any(axis=1)).any())
 
 
-def _obstacle(shard: PathShard, price: Floats, capacity: Floats) -> Floats:
+def _obstacle(shard: PathShard | CycleShard, price: Floats, capacity: Floats, offset: Floats) -> Floats:
     """As few of these prices as prove that the demands do not fit, or zeros."""
     tops = [price * (price >= fraction * price.max()) for fraction in TOP_FRACTIONS]
     for tried in (*(1.0 * (top > 0) for top in tops[:2]), *tops):
-        if proves_infeasible(shard.distance_sums(tried), float((tried * capacity).sum())):
-            return tried
+        cut, paid = shard.proving(tried)
+        if paid + (cut * offset).sum() > (cut * capacity).sum() * (1 + PROOF_MARGIN) and cut.any():
+            return cut
     return np.zeros(len(price))

@@ -50,6 +50,8 @@ class PenalizedLimits(Limits):
         """For each row, the rounds since it last had a claim to be in the working set."""
         self.in_turns, self.updates, self.summed = False, 0, np.zeros(0)
         """`summed` adds up `_iterate` over the `updates` of a round that is averaged."""
+        self.sound: tuple[Floats, Floats] | None = None
+        """The multipliers and the rows' factors that a round is to put back."""
         self.shortening: Shortening | None = None
         """Set before the first round, if the shards have route costs."""
         self.best_load, self.best_cost = np.zeros(len(self.limited)), 0.0
@@ -75,6 +77,7 @@ class PenalizedLimits(Limits):
         """The rows that are priced, that equilibration may well fill, or that lately were such."""
         rows = self.rows
         self.updates, self.summed = 0, np.zeros(plan.averaged * len(self._iterate()))
+        self.sound = (rows.steady_price(), self.row_penalties.factor.copy()) if plan.keeps_prices else None
         fraction = min(TUNING.extra_load * plan.pass_multiplier, 1.0) if pricing.total_load else 1.0
         self.idle += 1
         if plan.in_turns and not self.in_turns:  # Any edge may fill in the first round of turns.
@@ -96,6 +99,14 @@ class PenalizedLimits(Limits):
     def end_updates(self) -> None:
         if self.updates:
             self._move_to(self.summed / self.updates)
+        if self.sound is not None:
+            self.rows.start_at(self.sound[0])
+            self.row_penalties.factor = self.sound[1]
+
+    def adopt(self, price: Floats) -> Floats:
+        """Take an exact master's prices as the multipliers. Returns the prices at which to generate columns."""
+        self.rows.start_at(self.shards.netted(price))
+        return self.rows.multiplier
 
     def has_ended(self) -> bool:
         return self.infeasible or self.rows.has_run_away()

@@ -16,9 +16,6 @@ from distflow.model.arrays import Floats, Ints
 from distflow.model.flows.certificate import proves_infeasible
 from distflow.model.problems import MIN_COST
 
-ROOM_SHARE = 0.25
-"""The margin below a limit is at most this share of the room that the limit has, and so 0 for an equality."""
-
 MOST_GROWTH = 10.0
 """A round multiplies a price by at most about this. The held arcs may not be able to answer it, however high."""
 
@@ -38,7 +35,7 @@ class SignedLimits(FixedLimits):
             self.shards.adopts = True
 
     def prices(self) -> Floats:
-        return _netted(self.shards, super().prices())
+        return self.shards.netted(super().prices())
 
     def residuals(self) -> Residuals:
         """A priced row that is short of its limit counts too, by its share of the prices."""
@@ -51,17 +48,17 @@ class SignedLimits(FixedLimits):
         return super().choose_working_set(pricing, plan)
 
     def _score(self, price: Floats, pricing: Pricing) -> float:
-        excess_cost = super()._score(*_proving(self.shards, price, pricing))
+        excess_cost = super()._score(*self.shards.proved(price, pricing))
         self.typical_price = self.typical_price / self.shards.chain.bounds.unit
         return excess_cost
 
     def _update_multipliers(self) -> None:
         super()._update_multipliers()
-        self.rows.multiplier = np.minimum(_netted(self.shards, self.rows.multiplier), self.ceiling)
+        self.rows.multiplier = np.minimum(self.shards.netted(self.rows.multiplier), self.ceiling)
 
     def _set_penalty(self, scale: float) -> None:
         super()._set_penalty(scale)
-        self.rows.limit = np.maximum(self.rows.limit, self.capacity - ROOM_SHARE * self.shards.chain.bounds.room)
+        self.rows.limit = np.maximum(self.rows.limit, self.capacity - TUNING.room_share * self.shards.chain.bounds.room)
 
     def _try_refuting(self, price: Floats) -> None:
         price, sums = self.shards.proving(price, False)
@@ -81,10 +78,10 @@ class ElasticLimits(PenalizedLimits):
         self.added = np.zeros(len(self.capacity))
 
     def prices(self) -> Floats:
-        return _netted(self.shards, self.rows.steady_price())
+        return self.shards.netted(self.rows.steady_price())
 
     def _score(self, price: Floats, pricing: Pricing) -> float:
-        price, pricing = _proving(self.shards, price, pricing)
+        price, pricing = self.shards.proved(price, pricing)
         self._offer_bound(price, MIN_COST.bound(pricing.distance_sums, self._capacity_value(price)))
         overload = float(np.maximum(self.rows.load / self.capacity - 1, 0.0).sum())
         if math.isnan(self.best.objective) or overload < self.best.objective:
@@ -102,17 +99,3 @@ class ElasticLimits(PenalizedLimits):
         self.added = np.maximum(self.added + (rows.unclipped_price() - 1 / self.capacity) / rows.penalty, 0.0)
         rows.limit = self.capacity + self.added
         super()._update_multipliers()
-
-
-def _proving(shards: CycleShards, price: Floats, pricing: Pricing) -> tuple[Floats, Pricing]:
-    """Prices at which no cycle pays, and the answer to those."""
-    if shards.kept.min(initial=1.0) == 1:
-        return price, pricing
-    price, sums = shards.proving(price * shards.kept, True)
-    excess_cost = pricing.cost + float((price * pricing.load).sum()) - sums.paid
-    return price, pricing._replace(distance_sums=sums, excess_cost=excess_cost)
-
-
-def _netted(shards: CycleShards, price: Floats) -> Floats:
-    """The two bounds of one limit have one price between them."""
-    return shards.by_row(shards.by_edge(price)) if shards.chain.bounds.sign.min(initial=1.0) < 0 else price
