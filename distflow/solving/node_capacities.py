@@ -123,7 +123,7 @@ def as_warm_start(model: Model, concluded: Mapping[str, pa.Table]) -> Tables:
     tables = copy_of(concluded)
     if "edges" in tables and (network := model.network) is not network.unsplit:
         ends = {end: network.nodes.values.take(getattr(network, end)) for end in ("tail", "head")}
-        tables["edges"] = pa.table({**ends, "price": tables["edges"]["price"]})
+        tables["edges"] = pa.table({**ends, "lower": network.lower, "price": tables["edges"]["price"]})
         drop_passages_from_paths(tables, len(network.unsplit.tail))
     return tables if isinstance(tables, Tables) else Tables(tables)
 

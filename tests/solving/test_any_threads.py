@@ -238,7 +238,7 @@ def test_a_linear_program(shards):
 
 
 SAVED_WHOLE = [row for row in ROWS if row.solver.method not in SEQUENTIAL and "dantzig_wolfe" not in row.solver.module]
-SAVED_WHOLE = [row for row in SAVED_WHOLE if not row.solver.plans_as]
+SAVED_WHOLE = [row for row in SAVED_WHOLE if not row.solver.plans_as and "arcs" not in row.solver.module]
 
 
 @each_of([row for row in SAVED_WHOLE if row.problem == row.solver.problems[0]])

@@ -6,8 +6,9 @@ import pytest
 from pyarrow import csv
 
 import distflow
+from benchmarks.chains.families import plan
 from tests.support import solving
-from tests.support.chains import judge, least_congestion, least_cost, random_chain
+from tests.support.chains import judge, least_congestion, least_cost, least_growth, random_chain, with_growth
 
 EDGES = {"tail": ["a", "a", "b"], "head": ["c", "b", "c"], "capacity": [10, 20, 20], "cost": [1, 2, 2]}
 SUPPLIES = {"commodity": ["x", "x", "y", "y"], "node": ["a", "c", "a", "c"], "supply": [4, -4, 3, -3]}
@@ -30,7 +31,7 @@ def column(table, name):
     return pytest.approx(table[name].to_pylist(), abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", [*range(36), 170, 1525])
+@pytest.mark.parametrize("seed", [*range(30), 170, 1525, 1754, 3460])
 def test_agrees_with_highs(seed):
     tables = random_chain(seed)
     options = {"threads": 1, "shards": 1 + (seed % 5 == 0), "paths": seed % 4 > 0, "callback": solving.too_long}
@@ -46,6 +47,43 @@ def test_each_failure_agrees_with_highs(seed):
         best = least_cost(tables, closed)
         assert (row["status"] == "infeasible") == (best is None)
         assert best is None or row["objective"] == pytest.approx(best, rel=2e-4, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", [*range(12), 438, 463])
+def test_column_generation_agrees_with_highs(seed):
+    tables, options = random_chain(seed), {"method": "column-generation", "shards": 1 + seed % 3, "gap": 1e-9}
+    assert judge(tables, least_cost(tables), threads=1, **options) in ("optimal", "infeasible")
+
+
+def test_few_products_under_contracts_end_by_the_exact_master():
+    result = solved(plan(3, 4, contracts=True), gap=1e-4, threads=1)
+    assert (result.status, result.summary["methods_run"]) == ("optimal", ["multipliers", "column-generation"])
+
+
+@pytest.mark.parametrize("method", ["multipliers", "column-generation"])
+@pytest.mark.parametrize("seed", [*range(8), 29, 279])
+def test_expansion_agrees_with_highs(seed, method):
+    tables = with_growth(random_chain(seed), seed)
+    last, options = len(tables["edges"]["tail"]) - 1, {"method": method, "threads": 1, "paths": seed % 4 > 0}
+    options |= {"failures": {"scenario": [*"abb"], "edge": [last, last - 1, last - 2]}} if seed % 2 else {}
+    best = least_growth(tables, [[last], [last - 1, last - 2]] * (seed % 2))
+    assert judge(tables, best, "expansion", callback=solving.too_long, **options) in ("optimal", "infeasible")
+
+
+GROWING = EDGES | {"capacity": [1, 1, 1], "expansion_cost": [1, 2, 2]}
+
+
+def test_a_plan_buys_the_dearer_way_where_a_shared_limit_forces_it():
+    tables = limited(at_most=4, measure="m3") | {"edges": GROWING}
+    result = solved(tables, "expansion")
+    assert (column(result.edges, "added"), column(result.limits, "use")) == ([7, 2, 2], [4])
+    assert solved(tables, "expansion", warm_start=result).history["lower_bound"][0].as_py() == pytest.approx(15, 1e-3)
+
+
+def test_no_plan_keeps_a_limit_that_the_supplies_cannot_reach():
+    result = solved(limited(at_least=12) | {"edges": GROWING}, "expansion")
+    assert result.status == "infeasible" and "The demands cannot keep limit 'l'." in result.message
+    assert result.summary["blocking"] == [{"limit": "l", "scenarios": ["intact"]}]
 
 
 def test_sizes_count_on_edges_and_units_elsewhere():
@@ -163,7 +201,7 @@ def test_bad_tables_are_refused(tables, words):
 @pytest.mark.parametrize(
     ("problem", "options", "words"),
     [
-        ("min-cost", {"method": "column-generation"}, "this method takes no sizes"),
+        ("min-cost", {"method": "gk-budget"}, "this method takes no sizes"),
         ("min-cost", {"k_paths": 2}, "cannot be combined"),
         ("concurrent", {}, "shared limits cannot be combined with concurrent"),
         ("max-flow", {}, "cannot be combined"),

@@ -47,7 +47,10 @@ def example(row, **size):
         del edges["expansion_cost"]
         tables["modules"] = {"size": [2, 5], "cost": [3.1, 5.3]}
         options["routing"] = "ecmp" if solver.plans_as == "ecmp" else "free"
-    if solver.shape in ("commodities", "chain"):
+    if solver.shape == "chain" and problem == "expansion":
+        tables["demands"]["commodity"] = list(range(len(tables["demands"]["source"])))
+        tables["commodities"] = {"commodity": [0], "size": [2.0]}
+    elif solver.shape in ("commodities", "chain"):
         tables["demands"]["commodity"] = list(range(len(tables["demands"]["source"])))
         tables["commodity_edges"] = {"commodity": [0], "edge": [0], "capacity": [1.0]}
     if solver.shape in ("single", "lossy", "plain") and problem != "min-cost":

@@ -1,5 +1,7 @@
 """Spoils each field and column of the results of supply chains."""
 
+import pytest
+
 import distflow
 from distflow.model.result import ResultData, Tables
 from tests.support.spoiling import assert_all_spoiling_is_caught
@@ -40,6 +42,15 @@ def test_all_spoiling_of_advice_is_caught():
     result = distflow.solve(distflow.Instance(**SHORT))
     assert result.status == "infeasible"
     assert_all_spoiling_is_caught(SHORT, result, exempt=["limits.price"])  # A proof has room to spare.
+
+
+@pytest.mark.parametrize("tables", [CHAIN, SHORT], ids=["plan", "no plan"])
+def test_all_spoiling_of_an_expansion_is_caught(tables):
+    edges = tables["edges"] | {"capacity": [3, 6, 6, 0], "expansion_cost": [1, 2, 3, None]}
+    tables = tables | {"edges": edges, "limits": tables["limits"] | {"at_least": [None, 18 if tables is CHAIN else 90]}}
+    result = distflow.solve(distflow.Instance(**tables), "expansion")
+    assert (result.status == "optimal") == (tables["limits"]["at_least"][1] == 18)
+    assert_all_spoiling_is_caught(tables, result)
 
 
 def test_a_price_at_which_a_cycle_pays_proves_nothing():

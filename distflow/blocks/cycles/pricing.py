@@ -255,7 +255,7 @@ def _start(
         tree.following[at], tree.preceding[at + 1], count = at + 1, at, count + 1
     tree.parent[root], tree.arc[root], tree.size[root], tree.last[root] = root, 0xFFFFFFFF, root + 1, root - 1
     tree.following[root], tree.preceding[0] = 0, root
-    noise = NOISE * bench.volume[root - 1]
+    noise, count = NOISE * bench.volume[root - 1], _hold_nearest(table, terms, k, bench, offer, count)
     count, _, _ = _solve(
         table, terms, k, bench, Offer(offer.price, offer.cost_weight, 0.0, True, False), tree, count, 0.0
     )
@@ -273,6 +273,36 @@ def _start(
     if left <= noise:
         _settle(terms, k, _first(arcs, count), tree, bench)
     return count
+
+
+@lean
+def _hold_nearest(table: ArcTable, terms: Terms, k: int, bench: Workbench, offer: Offer, count: int) -> int:
+    """Hold a shortest path from the nearest supply to each vertex. Most of a cheapest flow is on those arcs, and a
+    search from artificial potentials would hold many others first. Returns the new number of held arcs."""
+    label, into, none, has_changed = bench.potential, bench.stem, len(table.tail), True
+    label[:], into[:] = math.inf, none
+    for terminal in range(terms.first[k], terms.first[k + 1]):
+        if terms.amount[terminal] > 0:
+            label[terms.vertex[terminal]] = 0.0
+    while has_changed:
+        has_changed = False
+        for vertex in range(len(table.first) - 1):
+            if bench.leads_on[vertex]:
+                best, label[vertex] = _best_arc(table, bench.own_length, label, vertex, label[vertex])
+                into[vertex], has_changed = best if best >= 0 else into[vertex], has_changed | (best >= 0)
+    for arc in into:
+        if arc != none:
+            count = _hold(table, terms.ratio[k], bench, offer, arc, count, 0.0)
+    return count
+
+
+@lean
+def _hold(table: ArcTable, ratio: Floats, bench: Workbench, offer: Offer, arc: int, count: int, reach: float) -> int:
+    """Returns the new number of held arcs."""
+    tail, head = table.tail[arc], table.head[arc]
+    _put(bench.arcs, count, arc, tail, head, table.row[arc], bench.own_cost[arc], bench.own_limit[arc])
+    _measure(table, bench, offer, ratio, count, reach)
+    return count + 1
 
 
 @lean
@@ -304,11 +334,8 @@ def _solve(
                 continue
             best, label = _best_arc(table, bench.own_length, potential, vertex, potential[vertex] + within)
             if best >= 0:
-                tail, cost, limit = table.tail[best], bench.own_cost[best], bench.own_limit[best]
-                _put(bench.arcs, count, best, tail, vertex, table.row[best], cost, limit)
-                _measure(table, bench, offer, terms.ratio[k], count, reach)
+                count = _hold(table, terms.ratio[k], bench, offer, narrow(best), count, reach)
                 would_pay |= label < potential[vertex]
-                count += 1
         if not (would_pay and minimize(_cheapest(bench, count), bench.length, tree, potential)):
             return count, on_held, margin
         within = 0.0

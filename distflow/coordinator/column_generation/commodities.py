@@ -1,4 +1,4 @@
-"""`column-generation` for commodities with their own supplies, costs or limits. A column is a commodity's flow."""
+"""`column-generation` for `max-flow` on commodities with their own limits. A column is a commodity's flow."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -35,7 +35,7 @@ class _Run(MasterSteps, CommodityRun):
 
     def rounds(self) -> Iterator[Round]:
         rows = self.rows
-        while not (rows.infeasible or self.commodity_pool.is_over_budget(rows.bound)):
+        while not rows.infeasible:
             if self.price is None:
                 self.price = self._begin()
             else:
