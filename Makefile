@@ -14,7 +14,9 @@ demo: $(VENV)/.installed
 
 check: lint test
 
+# Many tests start Python, and each would compile the source again where Python may not write bytecode by itself.
 test: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q distflow tests/support
 	$(BIN)/python $(PYTEST)
 
 lint: $(VENV)/.installed-dev

@@ -5,11 +5,13 @@ has several *teams* of batches. Each team moves as if it were alone, as a shard 
 """
 
 from collections.abc import Container, Sequence
+from functools import partial
 
 import numpy as np
 
 from distflow.blocks.paths.batch import Batch
 from distflow.blocks.row_costs.row_cost import Descent, Move, RowCost
+from distflow.model.arrays import Floats
 from distflow.model.parallel import in_parallel
 
 
@@ -32,15 +34,23 @@ def equilibrate(
 
 def _move(row_cost: RowCost, descent: Descent, moving: list[tuple[Batch, bool]]) -> Move:
     full, negligible, momentum, _ = descent.passes
-    for batch, _ in moving:
+    batches = [batch for batch, _ in moving]
+    for batch in batches:
         batch.open_choices.begin_move(descent.step_size)
     view = row_cost.view(descent.point, negligible)
     for is_full in full:
+        view.begin_pass(batches, is_full)
         for batch, is_fresh in moving:
             view.sweep(batch, is_full and is_fresh)
     move = view.move()
-    for batch, _ in moving if momentum is not None else ():
-        onward = np.zeros(len(move.load))
-        cost = batch.layer.size * batch.open_choices.extrapolate(momentum or 0.0, onward)
-        move = move._replace(cost=move.cost + cost, onward=move.onward + batch.layer.size * onward)
-    return move
+    if momentum is None:
+        return move
+    found = in_parallel(partial(_extrapolate, momentum, len(move.load)), batches)
+    return move._replace(cost=move.cost + sum(cost for cost, _ in found), onward=sum(load for _, load in found))
+
+
+def _extrapolate(momentum: float, rows: int, batch: Batch) -> tuple[float, Floats]:
+    """The changes of cost and of load that momentum adds."""
+    onward = np.zeros(rows)
+    cost = batch.layer.size * batch.open_choices.extrapolate(momentum, onward)
+    return cost, batch.layer.size * onward

@@ -4,6 +4,7 @@ A curve is slow to compute. So each edge's curve is followed along a tangent whi
 contact.
 """
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from distflow.jit.compiler import lean
 from distflow.jit.prefetch import prefetch
 from distflow.model.arrays import Floats
 from distflow.model.flows.graph import Indices
+from distflow.model.parallel import in_parallel
 
 if TYPE_CHECKING:
     from distflow.blocks.paths.batch import Batch
@@ -65,34 +67,57 @@ class _View:
         self.cost = self.excess_cost = 0.0
         self.has_tangents = False
 
+    def begin_pass(self, batches: Sequence["Batch"], is_full: bool) -> None:
+        """Threads share the look at all detours, which is most of a full pass, at the delays of its start."""
+        if is_full or not self.has_tangents:
+            _lay_tangents(self.traffic)
+        self.has_tangents = True
+        if is_full:
+            self.excess_cost += sum(in_parallel(self._wake, batches))
+
+    def _wake(self, batch: "Batch") -> float:
+        return wake(batch.open_choices.detours, batch.layer.size, self.traffic.delay, self.negligible)
+
     def sweep(self, batch: "Batch", is_full: bool) -> None:
-        detours, is_stale = batch.open_choices.detours, is_full or not self.has_tangents
-        cost, excess_cost = equalize(detours, batch.layer.size, self.traffic, is_full, is_stale, self.negligible)
-        self.cost, self.excess_cost, self.has_tangents = (
-            self.cost + cost,
-            self.excess_cost + is_full * excess_cost,
-            True,
-        )
+        self.cost += equalize(batch.open_choices.detours, batch.layer.size, self.traffic, is_full, self.negligible)
 
     def move(self) -> Move:
         return Move(self.traffic.tangent[:, _MOVED].copy(), self.cost, self.excess_cost)
 
 
 @lean
-def equalize(
-    detours: Detours, size: float, traffic: Traffic, full: bool, is_stale: bool, negligible: float
-) -> tuple[float, float]:
-    """One Newton step along each detour or, unless `full`, each that is awake. A unit of flow is `size` units of load.
+def _lay_tangents(traffic: Traffic) -> None:
+    for edge in range(len(traffic.load)):
+        _touch(traffic, edge, 0.0)
 
-    Returns the change in the constant part of the time, and the excess time that the pass met.
+
+@lean
+def wake(detours: Detours, size: float, delay: Floats, negligible: float) -> float:
+    """List the detours whose excess time is not negligible as awake. Returns the excess time of all."""
+    bounds, edges, cost, main, flow, _, awake = detours
+    kept, met = 0, 0.0
+    for detour in range(len(cost)):
+        added = edges[bounds[2 * detour] : bounds[2 * detour + 1]]
+        dropped = edges[bounds[2 * detour + 1] : bounds[2 * detour + 2]]
+        longer = cost[detour] + _sum(added, delay) - _sum(dropped, delay)
+        excess = size * max(-longer * flow[main[detour]], longer * flow[detour])
+        awake[kept], kept, met = detour, kept + (excess > negligible), met + excess
+    awake[-1] = kept
+    return met
+
+
+@lean
+def equalize(detours: Detours, size: float, traffic: Traffic, has_woken: bool, negligible: float) -> float:
+    """One Newton step along each detour that is awake. A unit of flow is `size` units of load.
+
+    If they have just been woken, those that then have no flow or nothing to gain go back to sleep. Returns the change
+    in the constant part of the time.
     """
     bounds, edges, cost, main, flow, _, awake = detours
-    for edge in range(len(traffic.load) if is_stale else 0):
-        _touch(traffic, edge, 0.0)
-    count, kept, spent, met = len(cost) if full else int(awake[-1]), 0, 0.0, 0.0
+    count, kept, spent = int(awake[-1]), 0, 0.0
     for visit in range(count):
-        detour = visit if full else int(awake[visit])
-        if not full and visit + AHEAD < count:
+        detour = int(awake[visit])
+        if visit + AHEAD < count:
             soon = bounds[2 * awake[visit + AHEAD]]
             prefetch(edges, soon)
             prefetch(edges, soon + 16)
@@ -105,19 +130,16 @@ def equalize(
             rising, falling, giver, taker, sign = dropped, added, detour, int(main[detour]), -1.0
         most = size * flow[giver]
         excess = abs(longer) * most
-        met += excess
         if excess > negligible:
             moved = _shift(traffic, rising, falling, sign * cost[detour], abs(longer), most)
             step = flow[giver] if moved == most else min(moved / size, flow[giver])
             flow[giver] -= step
             flow[taker] += step
             spent += sign * moved * cost[detour]
-        if full:
-            awake[kept] = detour
-            kept += (flow[detour] > 0) & (excess > negligible)
-    if full:
-        awake[-1] = kept
-    return spent, met
+        awake[kept] = detour
+        kept += (not has_woken) | ((flow[detour] > 0) & (excess > negligible))
+    awake[-1] = kept
+    return spent
 
 
 @lean

@@ -4,6 +4,7 @@ With load x, limit u, multiplier y and penalty ρ, a row's *unclipped price* is 
 argument, and its price is the positive part of that.
 """
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,6 +48,9 @@ class Hinge:
 class _View:
     def __init__(self, point: RowPoint) -> None:
         self.point, self.unclipped, self.cost = point, point.argument.copy(), 0.0
+
+    def begin_pass(self, batches: Sequence["Batch"], is_full: bool) -> None:
+        pass
 
     def sweep(self, batch: "Batch", is_full: bool) -> None:
         choices, unclipped, penalty, size = batch.open_choices, self.unclipped, self.point.rate, batch.layer.size

@@ -4,6 +4,7 @@ A row's price is a function of one *argument*, which is linear in the row's load
 each row of the working set.
 """
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from distflow.model.arrays import Floats
@@ -60,6 +61,9 @@ class Move(NamedTuple):
 
 class RowView(Protocol):
     """The rows as one shard sees them during an exchange: their prices follow that shard's own moves."""
+
+    def begin_pass(self, batches: Sequence["Batch"], is_full: bool) -> None:
+        """Any work for a pass over these batches that needs no live prices."""
 
     def sweep(self, batch: "Batch", is_full: bool) -> None:
         """One pass over a batch's detours, which moves flow to the cheaper side of each."""

@@ -42,6 +42,9 @@ class ExponentialView:
     def __init__(self, point):
         self.point, self.moved, self.cost = point, np.zeros(len(point.rate)), 0.0
 
+    def begin_pass(self, batches, is_full):
+        pass
+
     def sweep(self, batch, is_full):
         bounds, edges, cost, main, flow, *_ = batch.open_choices.detours
         for detour in range(len(cost)):
