@@ -77,7 +77,7 @@ def measure(size: tuple[int, int], seed: int, patience: float) -> list[tuple[flo
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--patience", type=float, default=20, help="each solve's time limit over the usual time")
+    parser.add_argument("--patience", type=float, default=40, help="each solve's time limit over the usual time")
     parser.add_argument("--write", action="store_true", help="put the table into the docs")
     args, rows = parser.parse_args(), []
     for size, cliffs in CLIFFS.items():

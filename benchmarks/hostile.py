@@ -41,6 +41,15 @@ def judge_chain(seed: int, problem: str) -> tuple[distflow.Result, str]:
     return result, chains.judge_result(instance, result, chains.least_cost(tables)).split(":")[0]
 
 
+def judge_plan(seed: int, problem: str) -> tuple[distflow.Result, str]:
+    """Every second chain has two failures."""
+    instance = distflow.Instance(**(tables := chains.with_growth(chains.random_chain(seed), seed)))
+    last = len(tables["edges"]["tail"]) - 1
+    closed, failures = [[last], [last - 1, last - 2]], {"scenario": [*"abb"], "edge": [last, last - 1, last - 2]}
+    result = distflow.solve(instance, problem, threads=1, failures=failures if seed % 2 else None, paths=seed % 5 > 0)
+    return result, chains.judge_result(instance, result, chains.least_growth(tables, closed * (seed % 2))).split(":")[0]
+
+
 class Series(NamedTuple):
     judge: Callable[[int, str], tuple[distflow.Result, str]]
     problems: tuple[str, ...]
@@ -50,13 +59,13 @@ class Series(NamedTuple):
     """Of the good verdicts."""
 
 
+AS_HIGHS = {"optimal": "HiGHS's optimum", "infeasible": "Infeasible, as for HiGHS"}
 TABLES = {
     "hostile": Series(
         judge_plain, hostile.PROBLEMS, 10_000, {"agrees": "As HiGHS", "proved": "HiGHS differs; proved exactly"}
     ),
-    "hostile-chains": Series(
-        judge_chain, ("min-cost",), 10_000, {"optimal": "HiGHS's optimum", "infeasible": "Infeasible, as for HiGHS"}
-    ),
+    "hostile-chains": Series(judge_chain, ("min-cost",), 10_000, AS_HIGHS),
+    "hostile-plans": Series(judge_plan, ("expansion",), 2_000, AS_HIGHS),
     "hostile-own": Series(judge_own, hostile.PROBLEMS, 1_000, {"verified": "Verified"}),
     "hostile-features": Series(
         judge_features, (*JUDGED,), 910, {"agrees": "As the other solver", "verified": "It has no answer; verified"}

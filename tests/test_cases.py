@@ -24,7 +24,7 @@ REFUSALS = {
     for cases, methods, cause in [
         (WITH_MANY, FOR_ONE_COMMODITY, "commodities, and this method takes one"),
         (["self-loop", "negative-cycle-capped", "negative-cycle-open"], FOR_MANY, "a negative cost needs one"),
-        (["lower-bounds"], ["column-generation", "gk-budget"], "a lower bound needs one"),
+        (["lower-bounds"], ["gk-budget"], "a lower bound needs one"),
         (["unreachable-max-flow", "values"], ["push-relabel"], "commodities, and this method takes one"),
         (["gains"], ["simplex"], "takes no gains"),
     ]

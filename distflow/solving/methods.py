@@ -241,7 +241,7 @@ def choose(model: Model, settings: Settings, begun: str | None = None) -> Solver
         cause = " with --limit"
     elif confined and not asked:
         cause = confined
-    if settings.spec.adds_capacity and not asked:
+    if settings.spec.adds_capacity and not asked and (plan or not confined):
         cause = _PLANS[plan]
     advice = f"Methods that do: {names}" if names else "Nor does any other method"
     raise InputError(f"--method {settings.method} does not solve {settings.problem}{cause}. {advice}")

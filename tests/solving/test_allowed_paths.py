@@ -115,7 +115,7 @@ def test_a_warm_start_keeps_the_paths_that_are_allowed(problem):
 def test_every_method_keeps_to_the_paths_or_refuses_them(method, problem):
     for tables, options in ((BY_B, {}), (TWO_WAYS, {"k_paths": 1})):
         if method in ("multipliers", "column-generation", "garg-konemann", "gradient-projection") and (
-            not PROBLEMS[problem].is_program
+            not PROBLEMS[problem].is_program and (method, problem) != ("column-generation", "expansion")
         ):
             tables = tables | {"edges": tables["edges"] | MORE_COLUMNS.get(problem, {})}
             result = solved(tables, problem, method=method, gap=0.01, **options)

@@ -95,7 +95,7 @@ def test_a_run_that_is_saved_whole_goes_on_as_if_never_stopped(row, tmp_path):
     options |= {"shards": 2, "gap": 1e-7}
     distflow.solve(instance, problem, checkpoint=tmp_path / "trial", time_limit=0, **options)
     if not list(tmp_path.glob("trial/run-*")):
-        assert row.solver.method not in WHOLE or row.solver.module.startswith("dantzig_wolfe")
+        assert row.solver.method not in WHOLE or row.solver.module in ("dantzig_wolfe.linear", "column_generation.arcs")
         return
     expected = distflow.solve(instance, problem, callback=until(7), **options)
     assert figures(stepwise(instance, problem, tmp_path / "saved", (1, 3, 4, 7), **options)) == figures(expected)

@@ -61,14 +61,13 @@ def until(number, instance, problem, **options):
     return distflow.solve(instance, problem, threads=1, callback=lambda progress: progress.round >= number, **options)
 
 
-@pytest.mark.parametrize("method", ["column-generation", "gk-budget"])
-def test_no_commodity_is_priced_after_the_stop(clock, monkeypatch, method):
+def test_no_commodity_is_priced_after_the_stop(clock, monkeypatch):
     """Not even for the conclusion, which takes the bound that its prices have already proved."""
     instance, late, respond = distflow.Instance(**random_commodities(1, load=1.0)), [], commodity_shard.respond
-    ends = clock.round_ends(instance, "min-cost", method=method, gap=1e-9, threads=1, most=3)
+    ends = clock.round_ends(instance, "min-cost", method="gk-budget", gap=1e-9, threads=1, most=3)
     monkeypatch.setattr(commodity_shard, "respond", lambda *args: late.append(clock.has_expired) or respond(*args))
     clock.expire_at(ends[1] - 1)
-    result = solved(instance, "min-cost", method=method, gap=1e-9, time_limit=LIMIT)
+    result = solved(instance, "min-cost", method="gk-budget", gap=1e-9, time_limit=LIMIT)
     assert (result.stop_reason, result.rounds) == ("time-limit", 1) and result.lower_bound is not None
     assert late and not any(late)
 

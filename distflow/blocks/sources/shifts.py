@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distflow.blocks.sources.flow_store import FlowStore, replace_flow
-from distflow.blocks.sources.tracing import DUST, NO_PAIR, Cycles
+from distflow.blocks.sources.tracing import DUST, NO_PAIR, Traced
 from distflow.jit.compiler import lean
 from distflow.model.arrays import Floats, Ints
 from distflow.model.flows.graph import Indices, Pairs
@@ -41,7 +41,7 @@ class Visits(NamedTuple):
 
 @lean
 def shift_flows(
-    cycles: Cycles, sources: Ints, pairs: Pairs, routed: Floats, live: LivePrices, store: FlowStore, visits: Visits
+    cycles: Traced, sources: Ints, pairs: Pairs, routed: Floats, live: LivePrices, store: FlowStore, visits: Visits
 ) -> float:
     """Take a step round each cycle of these sources. Returns the value that this admits."""
     admitted = 0.0

@@ -47,7 +47,7 @@ class Task(NamedTuple):
     """A cycle is left out if the prices would cut its step short, to less gain than this."""
 
 
-class Cycles(NamedTuple):
+class Traced(NamedTuple):
     """A batch's cycles. Its source s has the *entries* first[s]..first[s + 1], and the cycles from first_cycle[s].
 
     The entries are a copy of the source's flow, and the empty arcs that its cycles add. A source with no cycle has
@@ -101,15 +101,15 @@ def new_tracer(vertices: int, edges: int, pairs: int) -> Tracer:
     return Tracer(entry, tail, planned, listed, detour, main, mark, path, path_arc, length, curvature, asked, state)
 
 
-def room_for_cycles(size: int) -> Cycles:
+def room_for_cycles(size: int) -> Traced:
     """With `size` entries and members, and a fourth as many cycles."""
     (first, first_cycle), (arc, member) = np.zeros((2, LANES + 1), np.int64), np.empty((2, size), np.uint32)
     bounds, pair = np.zeros(size // 2 + 1, np.int64), np.empty(size // 4, np.int64)
-    return Cycles(first, arc, np.empty(size), first_cycle, bounds, member, pair, np.empty(size // 4))
+    return Traced(first, arc, np.empty(size), first_cycle, bounds, member, pair, np.empty(size // 4))
 
 
 @lean
-def trace_cycles(search: Search, task: Task, store: FlowStore, sources: Ints, tracer: Tracer, cycles: Cycles) -> bool:
+def trace_cycles(search: Search, task: Task, store: FlowStore, sources: Ints, tracer: Tracer, cycles: Traced) -> bool:
     """For up to `LANES` sources. Returns whether `cycles` had room for all."""
     pairs, asked, state = task.pairs, tracer.asked, tracer.state
     for place, source in enumerate(sources):
@@ -136,7 +136,7 @@ def trace_cycles(search: Search, task: Task, store: FlowStore, sources: Ints, tr
 
 
 @lean
-def _trace_source(search: Search, task: Task, store: FlowStore, source: int, tracer: Tracer, cycles: Cycles) -> None:
+def _trace_source(search: Search, task: Task, store: FlowStore, source: int, tracer: Tracer, cycles: Traced) -> None:
     """Many sources have nothing to shift, and their flow is then only read."""
     pairs, routed, ends, start, count = task.pairs, task.routed, task.ends, store.start[source], unsigned(0)
     held, flow = store.arc[start : start + store.size[source]], store.flow[start:]
@@ -165,7 +165,7 @@ def _trace_source(search: Search, task: Task, store: FlowStore, source: int, tra
 
 
 @lean
-def _open(ends: Ends, tracer: Tracer, cycles: Cycles, arcs: Indices, flows: Floats) -> bool:
+def _open(ends: Ends, tracer: Tracer, cycles: Traced, arcs: Indices, flows: Floats) -> bool:
     """Copy a source's flow to its entries. Returns True."""
     own_arc, own_flow = cycles.arc[tracer.state[_START] :], cycles.flow[tracer.state[_START] :]
     own_flow[0] = 0.0
@@ -186,7 +186,7 @@ def _offer_main(tracer: Tracer, vertex: int, entry: int, flow: float) -> None:
 
 
 @lean
-def _has_room(tracer: Tracer, cycles: Cycles) -> bool:
+def _has_room(tracer: Tracer, cycles: Traced) -> bool:
     """For one more cycle. Once there is none, the batch is traced again in more room."""
     state, vertices = tracer.state, len(tracer.main)
     state[_IS_FULL] |= (
@@ -198,7 +198,7 @@ def _has_room(tracer: Tracer, cycles: Cycles) -> bool:
 
 
 @lean
-def _reroute(search: Search, task: Task, tracer: Tracer, cycles: Cycles, entry: int, head: int, gain: float) -> None:
+def _reroute(search: Search, task: Task, tracer: Tracer, cycles: Traced, entry: int, head: int, gain: float) -> None:
     ends = task.ends
     _set_path(search, ends, tracer, head)
     for _ in range(MOST_CYCLES):
@@ -219,7 +219,7 @@ def _reroute(search: Search, task: Task, tracer: Tracer, cycles: Cycles, entry: 
 
 @lean
 def _admit(
-    search: Search, task: Task, tracer: Tracer, cycles: Cycles, sink: int, pair: int, gain: float, most: float
+    search: Search, task: Task, tracer: Tracer, cycles: Traced, sink: int, pair: int, gain: float, most: float
 ) -> None:
     """No later cycle needs the flow that this one adds, so that flow is not planned."""
     if _has_room(tracer, cycles):
@@ -231,7 +231,7 @@ def _admit(
 
 @lean
 def _reject(
-    search: Search, task: Task, tracer: Tracer, cycles: Cycles, sink: int, pair: int, gain: float, routed: float
+    search: Search, task: Task, tracer: Tracer, cycles: Traced, sink: int, pair: int, gain: float, routed: float
 ) -> None:
     """Take flow off the paths to a sink, which cost more than its value."""
     ends = task.ends
@@ -272,7 +272,7 @@ def _set_path(search: Search, ends: Ends, tracer: Tracer, end: int) -> None:
 
 
 @lean
-def _walk_down(tracer: Tracer, cycles: Cycles, fork: int, end: int) -> tuple[Any, float]:
+def _walk_down(tracer: Tracer, cycles: Traced, fork: int, end: int) -> tuple[Any, float]:
     """List the path after the depth `fork` as the members from `end` on. Returns their end and their curvature."""
     start, count, curvature = unsigned(tracer.state[_START]), unsigned(tracer.state[_ENTRIES]), 0.0
     for depth in range(unsigned(fork + 1), unsigned(tracer.state[_DEPTH] + 1)):
@@ -289,7 +289,7 @@ def _walk_down(tracer: Tracer, cycles: Cycles, fork: int, end: int) -> tuple[Any
 
 @lean
 def _walk_back(
-    search: Search, ends: Ends, tracer: Tracer, cycles: Cycles, last: int, head: int, depths: int
+    search: Search, ends: Ends, tracer: Tracer, cycles: Traced, last: int, head: int, depths: int
 ) -> tuple[Any, int, float, float]:
     """List entries with flow as the next members, back from `last` to one of the path's first so many vertices.
 
@@ -332,13 +332,13 @@ def _main_entry(search: Search, ends: Ends, tracer: Tracer, vertex: int) -> Any:
 
 
 @lean
-def _begin(tracer: Tracer, cycles: Cycles) -> Any:
+def _begin(tracer: Tracer, cycles: Traced) -> Any:
     """Where the next cycle's members begin."""
     return unsigned(cycles.bounds[2 * tracer.state[_CYCLES]])
 
 
 @lean
-def _withdraw(tracer: Tracer, cycles: Cycles, end: int, step: float) -> None:
+def _withdraw(tracer: Tracer, cycles: Traced, end: int, step: float) -> None:
     """Take the step off the members that have been listed."""
     for at in range(_begin(tracer, cycles), end):
         flow = tracer.planned[cycles.member[at]] - step
@@ -354,7 +354,7 @@ def _deposit(tracer: Tracer, entries: Indices, heads: Indices, step: float) -> N
 
 
 @lean
-def _end_cycle(tracer: Tracer, cycles: Cycles, middle: int, end: int, pair: int, forced: float) -> None:
+def _end_cycle(tracer: Tracer, cycles: Traced, middle: int, end: int, pair: int, forced: float) -> None:
     count = tracer.state[_CYCLES]
     cycles.bounds[2 * count + 1], cycles.bounds[2 * count + 2] = middle, end
     cycles.pair[count], cycles.forced[count], tracer.state[_CYCLES] = pair, forced, count + 1

@@ -13,7 +13,7 @@ import numpy as np
 from distflow.blocks.shortest.search import Search
 from distflow.blocks.sources.flow_store import FlowStore
 from distflow.blocks.sources.shifts import LivePrices, Visits, shift_flows
-from distflow.blocks.sources.tracing import Cycles, Task, Tracer, new_tracer, room_for_cycles, trace_cycles
+from distflow.blocks.sources.tracing import Task, Traced, Tracer, new_tracer, room_for_cycles, trace_cycles
 from distflow.blocks.spares import Spares
 from distflow.jit.simd import LANES
 from distflow.model.arrays import Ints
@@ -39,14 +39,14 @@ class Visitor:
 
     def __init__(self, lag: int, vertices: int, edges: int, pairs_by_source: Ints) -> None:
         self.lag, self._new_tracer = lag, partial(new_tracer, vertices, edges, np.sort(pairs_by_source)[-LANES:].sum())
-        self._tracers, self._rooms = Spares[Tracer](), Spares[Cycles]()
+        self._tracers, self._rooms = Spares[Tracer](), Spares[Traced]()
 
     def visit(self, shard: Visited, sources: Ints, task: Task, live: LivePrices) -> float:
         """No source may be listed twice. Returns the value that the shifts admit."""
         batches, admitted = np.split(sources, range(LANES, len(sources), LANES)), list[float]()
         frozen = dict.fromkeys(range(self.lag), live.price.copy())
 
-        def trace(number: int) -> tuple[int, Cycles]:
+        def trace(number: int) -> tuple[int, Traced]:
             check_stop()
             seen, cycles = task._replace(price=frozen[number]), self._rooms.take(partial(room_for_cycles, FIRST_ROOM))
             with shard.borrowed_search() as search, self._tracers.borrowed(self._new_tracer) as tracer:
@@ -54,7 +54,7 @@ class Visitor:
                     cycles = room_for_cycles(GROWTH * len(cycles.arc))
             return number, cycles
 
-        def shift(traced: tuple[int, Cycles]) -> None:
+        def shift(traced: tuple[int, Traced]) -> None:
             (number, cycles), later = traced, traced[0] + self.lag
             shard.store = shard.store.with_spare(2 * cycles.first[len(own := batches[number])])
             admitted.append(shift_flows(cycles, own, task.pairs, task.routed, live, shard.store, shard.visits))

@@ -22,7 +22,7 @@ IMBALANCE = 1e-14
 """The most by which a flow may miss a vertex's balance, as a fraction of the most that passes a vertex."""
 
 
-class SharedRows(NamedTuple):
+class MasterRows(NamedTuple):
     limit: Floats
     """inf for a row that has none."""
     scale: Floats
@@ -40,7 +40,7 @@ class MasterSolution(NamedTuple):
 
 
 class ArcMaster:
-    def __init__(self, rows: SharedRows, vertices: int, first: ArcColumns) -> None:
+    def __init__(self, rows: MasterRows, vertices: int, first: ArcColumns) -> None:
         """The `first` columns have a flow that meets the supplies."""
         self.rows, self.vertices, self.commodities = rows, vertices, first.commodities
         self.keys = np.zeros(0, np.int64)

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, eye_array, kron
 from distflow.blocks.cycles.columns import joined_columns
 from distflow.blocks.cycles.cycle_shard import CycleShard
 from distflow.blocks.pricers.pricer import Tolerances
-from distflow.coordinator.column_generation.arc_master import ArcMaster, SharedRows
+from distflow.coordinator.column_generation.arc_master import ArcMaster, MasterRows
 from distflow.coordinator.column_generation.tuning import TUNING
 from distflow.coordinator.engine.chain_scenarios import ChainScenarios
 from distflow.coordinator.engine.chains import start_with
@@ -52,7 +52,7 @@ class _ArcGeneration:
         shards, limits, parts = self.shards, self.limits, self.shards.columns()
         columns, best = joined_columns(parts), limits.best
         if self.master is None:
-            self.master = ArcMaster(_shared_rows(shards, limits), shards.vertices, columns)
+            self.master = ArcMaster(_master_rows(shards, limits), shards.vertices, columns)
         self.idle_rounds = self.idle_rounds + 1 if len(columns.owner) == len(self.master) else 0
         if self.idle_rounds >= TUNING.stall_rounds:
             return None
@@ -66,7 +66,7 @@ class _ArcGeneration:
         return limits.adopt(solution.price)
 
 
-def _shared_rows(shards: CycleShards | ChainScenarios, limits: PenalizedLimits) -> SharedRows:
+def _master_rows(shards: CycleShards | ChainScenarios, limits: PenalizedLimits) -> MasterRows:
     """`concurrent` buys a multiple of all capacities, and `expansion` the same capacity for a circuit's two edges."""
     scale, offset, limited = limits.capacity, shards.offset.ravel(), limits.limited
     if isinstance(limits, BoughtLimits):
@@ -78,7 +78,7 @@ def _shared_rows(shards: CycleShards | ChainScenarios, limits: PenalizedLimits) 
             np.tile(~limits.can_grow, len(limits.has)),
         )
         bought, cost = csr_array(gains.multiply(limits.share.ravel())), limits.circuits.total(limits.cost)[grows]
-        return SharedRows(
+        return MasterRows(
             limit,
             limits.row_sizes().ravel(),
             limited & is_fixed,
@@ -86,5 +86,5 @@ def _shared_rows(shards: CycleShards | ChainScenarios, limits: PenalizedLimits) 
             cost,
         )
     if limits.job.settings.spec.scales_limits:
-        return SharedRows(0 * scale, scale, ~limited, csr_array(scale[None]), np.ones(1))
-    return SharedRows(scale - offset, scale, limited, csr_array((0, len(scale))), np.zeros(0))
+        return MasterRows(0 * scale, scale, ~limited, csr_array(scale[None]), np.ones(1))
+    return MasterRows(scale - offset, scale, limited, csr_array((0, len(scale))), np.zeros(0))

@@ -25,15 +25,16 @@ class Residuals(NamedTuple):
 
 
 class PenaltyUpdate:
-    def __init__(self, scale: float | None = None) -> None:
-        """`scale` is that of a warm start."""
-        self.scale = scale or TUNING.first_penalty_scale
+    def __init__(self, scale: float | None = None, first: float | None = None) -> None:
+        """`scale` is that of a warm start, and `first` that of a cold one if it is not the usual."""
+        self._first = first or TUNING.first_penalty_scale
+        self.scale = scale or self._first
         self.pass_multiplier = 1
         self.has_stalled = False
         self._round, self._reviewed = 0, math.inf
         self._stall_test = StallTest(0.9, TUNING.stall_rounds, growth=1)
 
-    def observe(self, residuals: Residuals, lacks_paths: bool = False) -> None:
+    def observe(self, residuals: Residuals, lacks_paths: bool = False, steers: bool = True) -> None:
         """Call after each round. A higher penalty removes overload, but slows the fall of the excess cost.
 
         While a run `lacks_paths`, its slow progress is no call for more passes.
@@ -42,8 +43,8 @@ class PenaltyUpdate:
         self._round += 1
         if self._round == 1:
             most = TUNING.warm_penalty / (primal + abs(dual) or 1e-9)
-            self.scale = max(min(self.scale, most), TUNING.first_penalty_scale)
-        else:
+            self.scale = max(min(self.scale, most), self._first)
+        elif steers:
             most = TUNING.most_penalty_factor
             factor = (primal / (ratio * dual)) ** TUNING.penalty_exponent if dual > 0 else most
             self.multiply(min(max(factor, 1 / most), most))

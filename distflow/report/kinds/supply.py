@@ -20,6 +20,8 @@ _COSTS = {"edge_cost": "Cost on the edges", "supply_cost": "Cost at the supplies
 
 
 def contribute(view: View, content: Content) -> None:
+    if view.is_plan:
+        return _add_limits(view, content)
     if view.problem != "min-cost" or not view.has("edges"):
         return
     if not view.has_solution:
