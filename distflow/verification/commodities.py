@@ -215,9 +215,8 @@ class CommodityAudit:
             require_distances(self.pairs.numbers("distance"), self.distance)
 
     def _has_distances(self) -> bool:
-        """Where a price can pay for flow, a result gives no distances."""
-        pays = (self.shared.tolls < 0).any() or (self.commodities.measures < 0).any()
-        return not (self.is_chain and (pays or self.pairs.is_empty("distance").all()))
+        """A chain's result may give none, and must not where a price makes some length negative."""
+        return not (self.is_chain and (np.isnan(self.distance).any() or self.pairs.is_empty("distance").all()))
 
     def without_solution(self) -> None:
         """The distances count the costs, unless the prices alone prove that no flow fits."""

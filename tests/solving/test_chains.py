@@ -61,7 +61,7 @@ def test_few_products_under_contracts_end_by_the_exact_master():
 
 
 @pytest.mark.parametrize("method", ["multipliers", "column-generation"])
-@pytest.mark.parametrize("seed", [*range(8), 29, 279])
+@pytest.mark.parametrize("seed", [*range(8), 29, 279, 624])
 def test_expansion_agrees_with_highs(seed, method):
     tables = with_growth(random_chain(seed), seed)
     last, options = len(tables["edges"]["tail"]) - 1, {"method": method, "threads": 1, "paths": seed % 4 > 0}
@@ -123,6 +123,16 @@ def test_flow_goes_round_a_cycle_to_meet_a_least_load(paths):
     result = solved({"edges": edges, "demands": {"source": [*"aa"], "sink": [*"bb"], "demand": [1, 2]}}, paths=paths)
     assert result.objective == pytest.approx(3 + 4 * 5)
     assert result.edges["price"][1].as_py() == pytest.approx(-5)
+
+
+def test_a_negative_measure_that_no_limit_counts_leaves_the_distances():
+    demands = {"commodity": ["x"], "source": ["a"], "sink": ["c"], "demand": [1]}
+    goods = {"commodity": ["x"], "size": [2], "m3": [1], "credit": [-1]}
+    tables = limited(at_most=9, measure="m3") | {"demands": demands, "commodities": goods}
+    tables["limits"] = {"limit": ["l", "idle"], "at_most": [9, None], "measure": ["m3", "credit"]}
+    tables["limit_edges"] = {"limit": ["l", "idle"], "edge": [0, 0]}
+    del tables["supplies"]
+    assert column(solved(tables).demands, "distance") == [2]
 
 
 def test_an_infeasible_chain_says_what_would_fit():
