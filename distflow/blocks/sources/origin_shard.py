@@ -49,9 +49,9 @@ class ShiftTuning:
     the prices would cut short is tried if it gains this fraction. More saves work, and costs rounds. So the second
     applies only where searches lag: with fewer sources, most of a round's time is overhead."""
     lag: float = 1 / 3
-    most_lag: int = 8
-    """Searches lag by that times the root of the number of batches, up to this. So many threads can trace, but more
-    costs rounds. Several shards see each other late in any case, so each counts as holding the batches of all."""
+    most_lag: int = 3
+    """Searches lag by that times the root of a shard's batches, up to this. So many threads can trace at once, but a
+    source then misses more of the others' moves. More than this costs too many rounds on dense traffic."""
     revisit_gain: float = 10.0
     """A source that gains this many times the mean is visited again: a large source needs many trees."""
     revisits: int = 4
@@ -100,7 +100,7 @@ class OriginShard(SourceShard):
     ) -> None:
         super().__init__(search_graph, pairs, len(limit))
         count = np.diff(self.pairs.first)
-        lag = int(np.clip(round(tuning.lag * shards * (len(count) / LANES) ** 0.5), 1, tuning.most_lag))
+        lag = int(np.clip(round(tuning.lag * (len(count) / LANES) ** 0.5), 1, tuning.most_lag))
         self._visitor = Visitor(lag, self._vertices, self.edges, count)
         runs = min(max(int(np.maximum(count, self._vertices).sum()) // RUN_SIZE, 1), len(count) // LANES + 1)
         self._spans = [(begin, end) for begin, end in in_whole_batches(len(count), runs) if begin < end]

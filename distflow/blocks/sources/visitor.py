@@ -24,7 +24,7 @@ FIRST_ROOM, GROWTH = 1 << 16, 4
 """The room for a batch's cycles, and its factor whenever a batch has found too little."""
 
 SHARING_LAG = 3
-"""From this lag on, every two batches see the same prices. That saves setting the lengths of a search."""
+"""At this lag, every two batches see the same prices. That saves setting the lengths of a search."""
 
 
 class Visited(Protocol):
