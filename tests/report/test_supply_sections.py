@@ -24,3 +24,11 @@ def test_a_plan_that_pays_penalties_says_what_is_missing_and_why():
 def test_a_limit_that_is_short_is_named():
     page = page_of(supplies=SUPPLIES | {"penalty": [0, 0, None]})
     assert page.rows("Limits that must move") == [["dock", "at most", "3", "6"]]
+
+
+def test_a_plan_of_added_capacity_shows_the_shared_limits():
+    edges = EDGES | {"capacity": [2, 9, 1], "expansion_cost": [5, None, None]}
+    instance = distflow.Instance(edges=edges, **LIMITS, supplies=SUPPLIES | {"supply": [8, 9, -10]})
+    page = report_of(distflow.solve(instance, "expansion", gap=1e-7))
+    assert page.rows("Shared limits") == [["dock", "3", "3", "5"]]
+    assert page.rows("What to build")[0][-3:-1] == ["4", "20"]

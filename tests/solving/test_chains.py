@@ -222,7 +222,14 @@ def test_what_cannot_honour_a_chain_refuses_it(problem, options, words):
         distflow.solve(distflow.Instance(**limited(at_most=3)), problem, **options)
 
 
-def test_ray_and_threads_give_the_same_numbers(two_actors):
-    instance = distflow.Instance(**limited(edge=2, at_least=10, measure="m3"))
-    near, far = (distflow.solve(instance, shards=2, **where) for where in ({"threads": 2}, two_actors))
-    assert far.flows.equals(near.flows) and far.limits.equals(near.limits)
+@pytest.mark.parametrize("method", ["multipliers", "column-generation"])
+@pytest.mark.parametrize(("problem", "flows"), [("min-cost", "flows"), ("expansion", "scenario_flows")])
+def test_ray_and_threads_give_the_same_numbers(two_actors, problem, flows, method):
+    edges = GROWING if problem == "expansion" else EDGES
+    instance = distflow.Instance(**limited(edge=2, at_least=10, measure="m3") | {"edges": edges})
+    near, far = (
+        distflow.solve(instance, problem, method=method, shards=2, **where) for where in ({"threads": 2}, two_actors)
+    )
+    assert (
+        far.status == "optimal" and getattr(far, flows).equals(getattr(near, flows)) and far.limits.equals(near.limits)
+    )

@@ -47,7 +47,8 @@ class ShiftTuning:
     least_step_gain: float = 0.6
     """An arc is looked at if all its flow could gain that fraction of a recent cycle's mean, and a cycle whose step
     the prices would cut short is tried if it gains this fraction. More saves work, and costs rounds. So the second
-    applies only where searches lag: with fewer sources, most of a round's time is overhead."""
+    applies only to a lone shard whose searches lag. With fewer sources most of a round's time is overhead, and
+    several shards take only short steps."""
     lag: float = 1 / 3
     most_lag: int = 3
     """Searches lag by that times the root of a shard's batches, up to this. So many threads can trace at once, but a
@@ -167,7 +168,7 @@ class OriginShard(SourceShard):
         tuning, rate = self._tuning, sharpness / self._limit / self._edge_fraction(total)
         prices = LivePrices(self._length(price), rate, weight * self._route_cost, np.zeros(self.edges))
         mean = float(total.gain / max(total.cycles, 1.0))
-        least = tuning.least_gain * mean, tuning.least_step_gain * mean * (self._visitor.lag > 1)
+        least = tuning.least_gain * mean, tuning.least_step_gain * mean * (self._visitor.lag > 1 and self._shards == 1)
         task = Task(self._capped, self._routed, self._ends, prices.price, rate, prices.cost, *least)
         if part == 0 and self._shuffled:
             self._random.shuffle(self._order)
