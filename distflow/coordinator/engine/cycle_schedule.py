@@ -9,6 +9,7 @@ from distflow.blocks.row_costs.row_cost import Passes
 from distflow.coordinator.engine.limits.limits import Limits
 from distflow.coordinator.engine.schedule import RoundPlan, Update
 from distflow.coordinator.engine.shards import Shards
+from distflow.coordinator.multipliers import tuning as multipliers
 from distflow.coordinator.multipliers.penalty_update import PenaltyUpdate
 
 
@@ -47,7 +48,7 @@ class CycleSchedule:
 
     @property
     def penalty_scale(self) -> float:
-        return self.penalty.scale * self.boost
+        return min(self.penalty.scale * self.boost, multipliers.TUNING.penalty_scales[1])
 
     def plan(self, limits: Limits, pricing: Pricing) -> RoundPlan | None:
         """A round that only made the flow fit says nothing of the penalty or the work, and no second one follows it."""
