@@ -49,7 +49,7 @@ def assemble(job: Job, pool: Pool, price: Floats, *, infeasible: bool = False, r
     else:
         solution = _routing_all(job, tables, tally, capacity_value, infeasible)
     if "commodity_edges" in model.tables and job.lists_pairs and not job.settings.paths:
-        loads = [own for shard in pool.call(PathShard.source_loads, False) for own in shard]
+        loads = [own for shard in pool.call(PathShard.source_loads) for own in shard]
         tables["flows"] = FlowLabels(model, None).table(loads)  # Only each commodity's own flow can show what it pays.
     return solution
 

@@ -292,7 +292,7 @@ class Expansion:
     def _routings(self, pool: Pool) -> list[Routing]:
         if not self.job.routes_by_paths:
             labels = FlowLabels(self.job.model, None)
-            return [{"flows": labels.table(own)} for own in pool.call(PathShard.source_loads, False)]
+            return [{"flows": labels.table(own)} for own in pool.call(PathShard.source_loads)]
         edges = len(self.network.unsplit.tail)
         return [{"paths": without_passages(paths_table(own), edges)} for own in pool.call(PathShard.path_flows)]
 
@@ -342,17 +342,12 @@ class Expansion:
             return f"the least load of {self.network.describe(place)}"
         return parse_limits(self.job.model).describe(place - len(self.cost))
 
-    def _named(self, edge: int) -> dict[str, Any]:
-        network = self.network
-        tail, head = network.nodes.name(network.tail[edge]), network.nodes.name(network.head[edge])
-        return {"edge": edge, "tail": tail, "head": head} if edge < len(network.unsplit.tail) else {"node": head}
-
     def _capacity_entry(self, edge: int) -> dict[str, Any]:
-        return self._named(edge) | {"capacity": self.network.capacity[edge]}
+        return self.network.named(edge) | {"capacity": self.network.capacity[edge]}
 
     def _held_entry(self, place: int) -> dict[str, Any]:
         if place < len(self.cost):
-            return self._named(place) | {"lower": self.network.lower[place]}
+            return self.network.named(place) | {"lower": self.network.lower[place]}
         return {"limit": parse_limits(self.job.model).names.name(place - len(self.cost))}
 
 

@@ -131,8 +131,9 @@ class _Plan(ScenarioRecord):
 
     def losses(self) -> None:
         self.left = dict(enumerate(self.left_of(self.buildable)))
+        has_blocks = _has_blocks(self.model)
         for at, left in self.left.items():
-            if _has_blocks(self.model):
+            if has_blocks:
                 with self.within(at):
                     self.terms.append(scenario_terms(self._block_audit(at, None)))
                 self.paid[at], self.gross[at] = self.terms[at].paid, self.value[at] + self.terms[at].gross_value

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import update_wrapper
-from typing import Any, ClassVar, NamedTuple, Protocol
+from contextlib import AbstractContextManager
+from functools import partial, update_wrapper
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from distflow.blocks.paths.path_store import Paths
 from distflow.blocks.paths.path_sums import path_load
 from distflow.blocks.paths.source_loads import SourceLoads
 from distflow.blocks.shortest.search import Search, SearchGraph, measure_pairs, new_search
+from distflow.blocks.spares import Spares
 from distflow.model.arrays import Floats, Ints
 from distflow.model.flows.graph import Pairs
 from distflow.model.flows.path_flows import PathFlows, joined_paths
@@ -43,12 +44,8 @@ class PairShard(Stateful, ABC):
     def __init__(self, search_graph: SearchGraph, pairs: Pairs, edges: int) -> None:
         self.pairs = Pairs._make(getattr(pairs, name) for name in Pairs._fields)  # This reads pairs that are on disk.
         self.edges = edges
-        self.search_graph, self._searches = search_graph, list[Search]()
-        """The searches that no thread is using."""
+        self.search_graph, self._searches = search_graph, Spares[Search]()
         self.dust_rule: DustRule | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_searches": []}
 
     @property
     def search(self) -> Search:
@@ -56,16 +53,8 @@ class PairShard(Stateful, ABC):
         with self.borrowed_search() as search:
             return search
 
-    @contextmanager
-    def borrowed_search(self) -> Iterator[Search]:
-        try:
-            search = self._searches.pop()
-        except IndexError:
-            search = new_search(self.search_graph, self.edges)
-        try:
-            yield search
-        finally:
-            self._searches.append(search)
+    def borrowed_search(self) -> AbstractContextManager[Search]:
+        return self._searches.borrowed(partial(new_search, self.search_graph, self.edges))
 
     def searching(self, function: Callable[[Item, Search], Answer], items: Sequence[Item]) -> list[Answer]:
         """As `in_parallel`, where each task borrows the working memory of a search."""

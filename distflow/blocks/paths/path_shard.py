@@ -299,12 +299,11 @@ class PathShard(PairShard):
     def path_batches(self) -> Iterator[Iterator[PathFlows]]:
         return (batch.listed() for batch in self.batches)
 
-    def source_loads(self, offered: bool = False) -> list[SourceLoads]:
-        """The best flow, or that on offer, added up for each source and arc."""
+    def source_loads(self) -> list[SourceLoads]:
+        """The best flow, added up for each source and arc."""
         found = []
         for batch in self.batches:
-            paths = batch.offered if offered and batch.offered is not None else batch.kept()
-            loads = source_loads(paths, batch.pairs, batch.subnetwork.size)
+            loads = source_loads(batch.kept(), batch.pairs, batch.subnetwork.size)
             found.append(loads._replace(arc=batch.subnetwork.network_arcs(loads.arc)))
         return found
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from distflow.blocks.paths.arc_flows import ArcFlows
 from distflow.jit.compiler import lean
-from distflow.jit.integers import unsigned
+from distflow.jit.integers import ONE, unsigned
 from distflow.model.arrays import Floats, Ints
 from distflow.model.flows.graph import Indices, offsets
 from distflow.model.parallel import in_parallel
@@ -72,11 +72,15 @@ def _copy(start: Ints, arc: Indices, flow: Floats, new: FlowStore, first: int) -
 @lean
 def replace_flow(store: FlowStore, source: int, arcs: Indices, flows: Floats) -> None:
     """Only the arcs with flow are kept. The store needs twice as many spare entries as there are `arcs`."""
-    if len(arcs) > store.room[source]:
-        store.start[source], store.room[source] = store.start[-1], len(arcs) + len(arcs) // 3
+    size = 0
+    for flow in flows:
+        size += flow > 0
+    if size > store.room[source]:
+        store.start[source], store.room[source] = store.start[-1], size + size // 3
         store.start[-1] += store.room[source]
-    own_arc, own_flow, end = store.arc[store.start[source] :], store.flow[store.start[source] :], unsigned(0)
-    for entry in range(unsigned(len(arcs))):
+    own_arc, own_flow = store.arc[store.start[source] :], store.flow[store.start[source] :]
+    entry = end = unsigned(0)
+    while end < unsigned(size):
         own_arc[end], own_flow[end] = arcs[entry], flows[entry]
-        end += unsigned(flows[entry] > 0)
-    store.size[source] = end
+        entry, end = entry + ONE, end + unsigned(flows[entry] > 0)
+    store.size[source] = size

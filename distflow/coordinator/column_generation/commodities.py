@@ -35,12 +35,12 @@ class _Run(MasterSteps, CommodityRun):
 
     def rounds(self) -> Iterator[Round]:
         rows = self.rows
-        while not rows.infeasible:
+        while True:
             if self.price is None:
                 self.price = self._begin()
             else:
                 self.price = np.append(self.step(self._held(), rows.load[:-1], rows.cost, self.price[:-1]), 0.0)
-                if self.has_stalled or rows.infeasible:
+                if self.has_stalled:
                     return
             rows.try_price(self.price)
             self._generate(self.price)
@@ -54,36 +54,33 @@ class _Run(MasterSteps, CommodityRun):
         self.rows.pool.scatter(BlockShard.set_points, mixes)
         self.rows.move(BlockShard.usage)
 
-    def try_refuting(self, price: Floats) -> None:
-        self.rows.try_refuting(np.append(price, 0.0))
-
     def _begin(self) -> Floats:
         rows, earlier = self.rows, self.commodity_pool.earlier_prices()
-        plain = rows.live / rows.size * (not rows.costly)
-        rows.move(BlockShard.begin, plain, float(rows.costly))
+        plain = np.zeros(len(rows.size))
+        rows.move(BlockShard.begin, plain, 1.0)
         self._generate(plain)
         return plain if earlier is None else earlier
 
     def _generate(self, price: Floats) -> None:
-        parts: list[Points] = self.rows.pool.call(BlockShard.points, price, float(self.rows.costly))
+        parts: list[Points] = self.rows.pool.call(BlockShard.points, price, 1.0)
         self.blocks = [len(part.cost) for part in parts]
         blocks, cost = np.arange(sum(self.blocks)), np.concatenate([part.cost for part in parts])
         places = max(part.places for part in parts)
         new = csr_array(vstack([_matrix(part._replace(places=places)) for part in parts]))
-        if not len(self.block):  # Where demand may be rejected, each first column is the empty flow.
-            self.block = blocks[: len(blocks) * self.job.settings.spec.may_reject]
+        if not len(self.block):  # Each first column is the empty flow.
+            self.block = blocks
             self.columns = _points(np.zeros(len(self.block)), csr_array((len(self.block), places)))
         old, least = _matrix(self.columns), np.full(len(blocks), np.inf)
-        np.minimum.at(least, self.block, self.rows.costly * self.columns.cost + old[:, : len(price)] @ price)
-        charged, own = new[:, : len(price)] @ price, self.rows.costly * cost
-        better = np.flatnonzero(own + charged + ROUNDING * (np.abs(own) + charged) < least)
+        np.minimum.at(least, self.block, self.columns.cost + old[:, : len(price)] @ price)
+        charged = new[:, : len(price)] @ price
+        better = np.flatnonzero(cost + charged + ROUNDING * (np.abs(cost) + charged) < least)
         order = np.argsort(block := np.append(self.block, better), kind="stable")
         self.block = block[order]
         self.columns = _points(np.append(self.columns.cost, cost[better])[order], vstack([old, new[better]])[order])
 
     def _held(self) -> Held:
         uses, count = _matrix(self.columns)[:, : len(self.rows.load) - 1], np.bincount(self.block)
-        return Held(uses, self.rows.costly * self.columns.cost, count, np.ones(len(count)))
+        return Held(uses, self.columns.cost, count, np.ones(len(count)))
 
 
 def _matrix(points: Points) -> csr_array:

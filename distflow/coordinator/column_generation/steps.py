@@ -46,9 +46,8 @@ class MasterSteps(ABC):
     def assign(self, flow: Floats) -> None:
         """Give the shards the master's flow on each column."""
 
-    @abstractmethod
-    def try_refuting(self, price: Floats) -> None:
-        """Try these prices as a proof that the demands do not fit."""
+    def try_refuting(self, price: Floats) -> None:  # noqa: B027
+        """Try these prices as a proof that the demands do not fit. Only a problem that may overload needs that."""
 
     @property
     def has_stalled(self) -> bool:

@@ -28,8 +28,8 @@ class ChainScenarios(ScenarioShards):
         super().__init__(job.runtime.pool(shards), Hinge(), rows)
         self.offset, self.vertices = plan.offset, len(parts[0][0].first)
         self.pool.call(CycleShard.begin, np.zeros(rows))
-        self.adopts, self.proof = True, (np.zeros(0), 0.0)
-        """The first pricing replaces the flow. `proof` has the last prices as they were cut, and what is then paid."""
+        self.adopts, self.proof = True, np.zeros(0)
+        """The first pricing replaces the flow. `proof` has the last prices as they were cut."""
 
     def generate_columns(self, price: Floats, tolerances: Tolerances) -> Pricing:
         prices, awake = price.reshape(self.offset.shape).copy(), np.flatnonzero(self.awake)
@@ -44,14 +44,14 @@ class ChainScenarios(ScenarioShards):
         if is_cut.any():
             cut = self.ask(is_cut, CycleShard.proving, [(own,) for own in prices[is_cut]])
             prices[is_cut], proved[is_cut[awake]] = zip(*cut, strict=True)
-        self.proof = prices.ravel(), float(proved.sum() + (prices * self.offset).sum())
+        self.proof = prices.ravel()
         use, excess_cost = self.use.reshape(-1, 2).copy(), float((paid - least).sum())
-        sums = DistanceSums(self.proof[1], 0.0, 1.0)
+        sums = DistanceSums(float(proved.sum() + (prices * self.offset).sum()), 0.0, 1.0)
         return Pricing(use, 0.0, sums, excess_cost, float((on_held - least).sum()), float(total_load.sum()))
 
     def proved(self, price: Floats, pricing: Pricing) -> tuple[Floats, Pricing]:
-        price, paid = self.proof
-        return price, pricing._replace(excess_cost=float((price * pricing.load).sum()) - paid)
+        excess_cost = float((self.proof * pricing.load).sum()) - pricing.distance_sums.paid
+        return self.proof, pricing._replace(excess_cost=excess_cost)
 
     def netted(self, price: Floats) -> Floats:
         return self.plan.netted(price.reshape(self.offset.shape)).ravel()

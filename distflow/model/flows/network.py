@@ -1,7 +1,7 @@
 """The network and the pairs' demands, validated and as flat arrays."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -80,6 +80,11 @@ class Network:
         """Σ price·capacity over the limited edges."""
         limited = self.limited
         return float((price[limited] * self.capacity[limited]).sum())
+
+    def named(self, edge: int) -> dict[str, Any]:
+        """The edge as a summary lists it. An edge that stands for a node's capacity is listed as that node."""
+        tail, head = self.nodes.name(self.tail[edge]), self.nodes.name(self.head[edge])
+        return {"edge": edge, "tail": tail, "head": head} if edge < len(self.unsplit.tail) else {"node": head}
 
     def describe(self, edge: int) -> str:
         return f"edge {edge} ({self.nodes.name(self.tail[edge])} -> {self.nodes.name(self.head[edge])})"

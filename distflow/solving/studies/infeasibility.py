@@ -127,14 +127,9 @@ class WithAdvice:
         network, needed = self._job.model.network, shown.tables["edges"]["flow"].to_numpy()
         short = np.flatnonzero(needed > network.capacity * (1 + CAPACITY_TOLERANCE))
         return [
-            {**self._named(e), "capacity": network.capacity[e], "needed": needed[e]}
+            {**network.named(e), "capacity": network.capacity[e], "needed": needed[e]}
             for e in short[np.argsort(network.capacity[short] - needed[short], kind="stable")]
         ]
-
-    def _named(self, edge: int) -> dict[str, Any]:
-        network = self._job.model.network
-        tail, head = network.nodes.name(network.tail[edge]), network.nodes.name(network.head[edge])
-        return {"edge": edge, "tail": tail, "head": head} if edge < len(network.unsplit.tail) else {"node": head}
 
     def _pairs(self, rows: Ints) -> list[dict[str, Any]]:
         demands, name = self._job.model.demands, self._job.model.network.nodes.name

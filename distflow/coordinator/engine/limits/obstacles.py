@@ -7,7 +7,8 @@ from distflow.blocks.paths.path_shard import PathShard
 from distflow.coordinator.engine.shards import Shards
 from distflow.coordinator.multipliers.tuning import TUNING
 from distflow.model.arrays import Flags, Floats
-from distflow.model.flows.certificate import PROOF_MARGIN
+from distflow.model.flows.certificate import proves_infeasible
+from distflow.model.problems import DistanceSums
 from distflow.model.settings import CAPACITY_TOLERANCE
 
 TOP_FRACTIONS = (0.5, 0.1, 0.01, 0.0)
@@ -45,6 +46,7 @@ def _obstacle(shard: PathShard | CycleShard, price: Floats, capacity: Floats, of
     tops = [price * (price >= fraction * price.max()) for fraction in TOP_FRACTIONS]
     for tried in (*(1.0 * (top > 0) for top in tops[:2]), *tops):
         cut, paid = shard.proving(tried)
-        if paid + (cut * offset).sum() > (cut * capacity).sum() * (1 + PROOF_MARGIN) and cut.any():
+        sums = DistanceSums(paid + (cut * offset).sum(), 0.0, 1.0)
+        if proves_infeasible(sums, (cut * capacity).sum()) and cut.any():
             return cut
     return np.zeros(len(price))
