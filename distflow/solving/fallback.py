@@ -16,6 +16,8 @@ from distflow.solving.node_capacities import as_warm_start
 NEAR = 16.0
 """This many times the gap or the overload that is allowed."""
 
+SHORT_PATIENCE = 3
+
 
 class Leg(NamedTuple):
     method: str
@@ -24,6 +26,8 @@ class Leg(NamedTuple):
     """It counts as stalled after this many rounds that fail to halve what is left."""
     near_weight: float = 1.0
     """A round counts for only this much once the run is `NEAR` its end, if a new start would cost more than waiting."""
+    gives_way: Callable[[Run, Round], bool] | None = None
+    """Whether the next method would now end sooner. While it would, the patience is only `SHORT_PATIENCE`."""
 
 
 class Fallback(Resumable):
@@ -65,6 +69,7 @@ class Fallback(Resumable):
         leg, is_last = self._legs[len(self._ran) - 1], len(self._ran) == len(self._legs)
         self._run = leg.start(replace(job, settings=replace(job.settings, method=leg.method)))
         self._stall_test = StallTest(0.5, math.inf if is_last else leg.patience - 1)
+        self._short_test = StallTest(0.5, SHORT_PATIENCE - 1)
         self._round, self._waited, self._has_stalled = 0, 0.0, False
 
     def conclude(self) -> Solution:
@@ -80,11 +85,13 @@ class Fallback(Resumable):
 
     def _while_halving(self) -> Iterator[Round]:
         earlier = [] if self._best is None else [_figures(self._best)]
-        rounds = self._run.rounds()
+        rounds, leg = self._run.rounds(), self._legs[len(self._ran) - 1]
         while not self._has_stalled and (figures := next(rounds, None)) is not None:
             self._round += 1
-            self._waited += self._legs[len(self._ran) - 1].near_weight if self._distance(figures) < NEAR else 1.0
+            self._waited += leg.near_weight if self._distance(figures) < NEAR else 1.0
             self._has_stalled = self._stall_test.has_stalled(int(self._waited), gap_plus_overload(figures))
+            is_slow = self._short_test.has_stalled(self._round, gap_plus_overload(figures))
+            self._has_stalled |= is_slow and leg.gives_way is not None and leg.gives_way(self._run, figures)
             yield min([figures, *earlier], key=self._distance)
 
     def _distance(self, figures: Round) -> float:

@@ -5,11 +5,12 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, cast
 
 import numpy as np
 import pyarrow.compute as pc
 
+from distflow.coordinator.driver import gap_plus_overload
 from distflow.coordinator.run import Run
 from distflow.model.combinations import check_combination, suits_one_kernel
 from distflow.model.errors import InputError
@@ -19,11 +20,13 @@ from distflow.model.routes.path_limits import limit_column
 from distflow.model.settings import Settings, flag
 from distflow.model.shapes import misfit
 from distflow.model.supply.features import is_chain
+from distflow.results.solution import Round
 from distflow.runtime.job import Job
 from distflow.solving.checkpointing import Checkpointing
 from distflow.solving.fallback import Fallback, Leg
 
 if TYPE_CHECKING:  # It imports kernels.
+    from distflow.coordinator.engine.loop import Engine
     from distflow.coordinator.warm_start import Reusable
 
 FLOWS = ("min-cost", "concurrent", "max-flow")
@@ -79,6 +82,10 @@ CHAIN_PATIENCE, VARIABLES_PER_ROUND = 8, 2500
 SMALL_EDGES, SMALL_PAIRS, SMALL_PATIENCE = 600, 5000, 40
 """On an instance this small `column-generation` is cheap, so the method before it gets only this many such rounds."""
 
+FINE_GAP, FINE_PAIRS, FINE_ROWS = 1e-6, 300_000, 3000
+"""Below that gap, `column-generation` takes over a `min-cost` that has slowed down, with up to so many pairs and priced
+edges. Its master holds every path, and is dense in those edges."""
+
 
 @dataclass(frozen=True)
 class Solver:
@@ -114,7 +121,7 @@ class Solver:
         `first` starts the method in place of `start`, as on shards that exist already.
         """
         legs = [Leg(each.method, each.start, *_patience(each, job)) for each in (self, *self.successors)]
-        legs[0] = legs[0]._replace(start=first or self.start)
+        legs[0] = legs[0]._replace(start=first or self.start, gives_way=None if first else _giving_way(self, job))
         ran = job.earlier.summary.get("methods_run", ()) if job.resumed and job.earlier else ()
         start = partial(Fallback, legs=legs, ran=ran) if self.successors else legs[0].start
         return _advised(job, start(job) if saves is None else saves.start(job, start))
@@ -128,9 +135,25 @@ def _patience(solver: Solver, job: Job) -> tuple[float, float]:
         return math.inf, 1.0
     if solver.shape == "pairs" and solver.method == "potential":
         return FLOW_PATIENCE * (1 + math.log2(job.shards) / 2), 0.25
-    pairs = job.model.demand_summary.pairs if "demands" in job.model.tables else 0
-    is_small = job.model.network.limited.sum() <= SMALL_EDGES and pairs <= SMALL_PAIRS
-    return SMALL_PATIENCE if is_small else math.inf, 1.0
+    return SMALL_PATIENCE if _is_small(job.model) else math.inf, 1.0
+
+
+def _is_small(model: Model) -> bool:
+    pairs = model.demand_summary.pairs if "demands" in model.tables else 0
+    return bool(model.network.limited.sum() <= SMALL_EDGES and pairs <= SMALL_PAIRS)
+
+
+def _giving_way(solver: Solver, job: Job) -> Callable[[Run, Round], bool] | None:
+    """The last digits of a `min-cost` come slowly from `multipliers`, and in a few rounds from an exact master."""
+    is_fine = solver.module == ENGINE and job.settings.spec.may_overload and job.settings.gap < FINE_GAP
+    if not is_fine or _is_small(job.model) or job.model.demand_summary.pairs > FINE_PAIRS:
+        return None
+
+    def gives_way(run: Run, figures: Round) -> bool:
+        price = cast("Engine", run).warm_start().price
+        return gap_plus_overload(figures) < FINE_GAP and price is not None and int(np.count_nonzero(price)) <= FINE_ROWS
+
+    return gives_way
 
 
 def _arc_variables(job: Job) -> int:

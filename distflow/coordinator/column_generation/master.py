@@ -2,7 +2,7 @@
 
     min cost·x + penalty·t,  with each pair's x adding up to its demand,  uses·x + slack − t·size = limit
 
-and x, slack, t ≥ 0. The steps do not depend on the units of any row or column, and neither does the start.
+and x, slack, t ≥ 0. The steps do not depend on the units of any row or column, and neither do the starts.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.sparse import csr_array
 
+from distflow.coordinator.column_generation.normal_matrix import columns_of, normal_matrix
 from distflow.coordinator.column_generation.tuning import TUNING
 from distflow.model.arrays import Floats, Ints
 from distflow.model.stopping import check_stop
@@ -40,13 +41,46 @@ class _Point(NamedTuple):
     price: Floats
 
 
-def solve_master(master: Master, magnitude: Floats) -> tuple[Floats, Floats]:
-    """The flows and the edges' prices. `magnitude` is the most that each column is likely to carry."""
-    system, columns = _System(master), len(master.cost)
-    primal = np.concatenate([magnitude, master.size, [1.0]])
+def solve_master(master: Master, magnitude: Floats, last: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats]:
+    """The flows and the edges' prices. `magnitude` is the most that each column is likely to carry.
+
+    `last` has flows and prices that may be nearly optimal, for a master that should need no overload.
+    """
+    system = _System(master)
+    near = None if last is None else _near(system, magnitude, *last)
+    best, error = (None, np.inf) if near is None else _descend(system, near)
+    if best is None or error > TUNING.warm_accuracy:
+        best, _ = _descend(system, _cold(system, magnitude))
+    return best.primal[: system.columns], np.maximum(best.price, 0.0)
+
+
+def _cold(system: "_System", magnitude: Floats) -> _Point:
+    primal = np.concatenate([magnitude, system.master.size, [1.0]])
     reduced_cost = np.abs(system.cost * primal).max() / primal
-    best = point = _Point(primal, reduced_cost, np.zeros(len(master.demand)), np.zeros(len(master.limit)))
-    least, idle_steps = np.inf, 0
+    return _Point(primal, reduced_cost, np.zeros(len(system.master.demand)), np.zeros(len(system.master.limit)))
+
+
+def _near(system: "_System", magnitude: Floats, flow: Floats, price: Floats) -> _Point | None:
+    """These flows and prices, moved inside by as much as they are wrong. None if they are too wrong to help."""
+    master = system.master
+    length, slack = master.cost + master.uses @ price, master.limit - system.by_edge @ flow
+    least = np.minimum.reduceat(length, master.first[:-1])
+    reduced_cost = np.concatenate([length - least[system.owner], price, [master.overload_cost - price @ master.size]])
+    gap, paid = reduced_cost[: len(flow)] @ flow + price @ np.abs(slack), least @ master.demand
+    if not (gap < TUNING.warm_error * paid and reduced_cost[-1] > 0):
+        return None
+    error = max(gap / paid, TUNING.least_warm_error)
+    flow, product = flow + error**0.5 * magnitude, error * paid / len(flow)
+    flow *= (master.demand / system.per_pair(flow))[system.owner]
+    slack = np.maximum(slack, 0.0) + error**0.5 * master.size
+    primal = np.concatenate([flow, slack, [product / reduced_cost[-1]]])
+    reduced_cost += product / primal
+    return _Point(primal, reduced_cost, least, reduced_cost[len(flow) : -1])
+
+
+def _descend(system: "_System", point: _Point) -> tuple[_Point, float]:
+    """The best point on the way, and its error."""
+    best, least, idle_steps = point, np.inf, 0
     for _ in range(TUNING.most_steps):
         check_stop()
         with np.errstate(all="ignore"):  # The last steps may break down. They are then not kept.
@@ -57,12 +91,13 @@ def solve_master(master: Master, magnitude: Floats) -> tuple[Floats, Floats]:
         idle_steps += least < 1e-6
         if not ACCURACY < error < np.inf or idle_steps > TUNING.stall_steps:
             break
-    return best.primal[:columns], np.maximum(best.price, 0.0)
+    return best, least
 
 
 class _System:
     def __init__(self, master: Master) -> None:
         self.master, self.columns, self.by_edge = master, len(master.cost), csr_array(master.uses.T)
+        self.entries = columns_of(master.uses, master.first)
         self.owner = np.repeat(np.arange(len(master.demand)), np.diff(master.first))
         self.cost = np.concatenate([master.cost, np.zeros(len(master.limit)), [master.overload_cost]])
 
@@ -97,24 +132,20 @@ class _System:
 
 
 class _Newton:
-    """The normal equations, with the pairs' rows eliminated. Each column is taken as its difference from its
-    pair's heaviest one, which keeps that column's huge weight out of the sums."""
+    """The normal equations, with the pairs' rows eliminated."""
 
     def __init__(self, system: _System, point: _Point) -> None:
-        master, count = system.master, system.columns
+        size, count = system.master.size, system.columns
         self.system, self.point, self.residuals = system, point, system.residuals(point)
         self.weight = point.primal / point.reduced_cost
-        weight = self.weight[:count]
-        self.key = np.lexsort((-weight, system.owner))[master.first[:-1]]
-        self.pair_weight = system.per_pair(weight)
-        detours = master.uses - master.uses[self.key[system.owner]]
-        summing = csr_array((weight, np.arange(count), master.first), shape=(len(master.demand), count))
-        mean = summing @ detours
-        normal = (detours.T @ detours.multiply(weight[:, None])).toarray()
-        normal -= (mean.T @ mean.multiply(1 / self.pair_weight[:, None])).toarray()
-        normal += np.diag(self.weight[count:-1]) + self.weight[-1] * np.outer(master.size, master.size)
+        self.pair_weight = system.per_pair(self.weight[:count])
+        normal, self.key = normal_matrix(system.entries, self.weight, len(size))
+        normal[np.diag_indices(len(size))] += self.weight[count:-1]
+        normal += np.outer(self.weight[-1] * size, size)
         self.scale = 1 / np.sqrt(normal.diagonal())
-        self.factor = _cholesky(normal * np.outer(self.scale, self.scale))
+        normal *= self.scale
+        normal *= self.scale[:, None]
+        self.factor = _cholesky(normal)
 
     def direction(self, product: Floats) -> _Point:
         """The step that removes the residuals and changes each primal·reduced cost by `product`, refined twice."""
@@ -138,13 +169,13 @@ class _Newton:
 
 def _cholesky(normal: Floats) -> tuple[Floats, bool]:
     """Factor a matrix with a unit diagonal. If rounding has made it indefinite, shift it as little as possible."""
-    identity = np.eye(len(normal))
     for shift in 10.0 ** np.arange(-15, 0):
+        np.fill_diagonal(normal, 1 + shift)
         try:
-            return cho_factor(normal + shift * identity, check_finite=False)
+            return cho_factor(normal.T, check_finite=False)
         except LinAlgError:
             continue
-    return identity, False
+    return np.eye(len(normal)), False
 
 
 def _moved(point: _Point, step: _Point, fraction: float) -> _Point:

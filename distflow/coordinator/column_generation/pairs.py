@@ -73,7 +73,8 @@ class _Run(MasterSteps, Resumable):
         self.columns = [sum(len(part.cost) for part in own) for own in found]
         parts = [part for own in found for part in own]
         uses = csr_array(vstack([csr_array(part.uses, shape=(len(part.cost), self.shards.edges)) for part in parts]))
-        return Held(uses, *(np.concatenate(each) for each in list(zip(*parts, strict=True))[1:]))
+        cost, columns, demand, flow = (np.concatenate(each) for each in list(zip(*parts, strict=True))[1:])
+        return Held(uses, cost, columns, demand, flow if self.job.settings.spec.may_overload else None)
 
     def _generate(self, price: Floats) -> Round:
         pricing = self.shards.generate_columns(price, Tolerances(0.0, 1e100))
@@ -88,6 +89,8 @@ class _Columns(NamedTuple):
     cost: Floats
     columns: Ints
     demand: Floats
+    flow: Floats
+    """Of the paths alone."""
 
 
 def _held_columns(shard: PathShard) -> list[_Columns]:
@@ -101,7 +104,7 @@ def _held_columns(shard: PathShard) -> list[_Columns]:
             lead = paths.first[:-1][count > 0].astype(np.int64)
             first, cost = np.insert(first, lead, first[lead]), np.insert(-per_path(paths, pairs.value), lead, 0.0)
         uses = np.ones(len(listed.edges)), listed.edges, first
-        parts.append(_Columns(uses, cost, count[count > 0] + may_reject, pairs.amount[count > 0]))
+        parts.append(_Columns(uses, cost, count[count > 0] + may_reject, pairs.amount[count > 0], paths.flow))
     return parts
 
 

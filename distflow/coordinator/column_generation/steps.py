@@ -30,6 +30,8 @@ class Held(NamedTuple):
     cost: Floats
     columns: Ints
     demand: Floats
+    flow: Floats | None = None
+    """What each column carries now, if the master may start from there."""
 
 
 class MasterSteps(ABC):
@@ -58,7 +60,7 @@ class MasterSteps(ABC):
         network = self.job.model.network
         capacity = np.where(network.limited, network.capacity, 1.0)
         utilization = load / capacity
-        self._add_rows(held.uses, utilization)
+        self._add_rows(held.uses, utilization, price)
         size, congestion = held.uses.shape[0] + len(self.limited), float(utilization.max())
         if not self.overload_cost:
             unit = max(paid or float(held.cost.max(initial=0.0)), network.capacity_value(price))
@@ -69,15 +71,17 @@ class MasterSteps(ABC):
             if not has_changed and self.overload_cost <= MOST_OVERLOAD_COST * (paid or 1.0):
                 self.overload_cost, has_changed = self.overload_cost * TUNING.overload_cost_growth, True
         self.size, self.idle_rounds = size, 0 if has_changed else self.idle_rounds + 1
-        return self._solve(held, capacity, congestion) if size else price
+        return self._solve(held, capacity, congestion, price) if size else price
 
-    def _add_rows(self, uses: csr_array, utilization: Floats) -> None:
+    def _add_rows(self, uses: csr_array, utilization: Floats, price: Floats) -> None:
+        """Only after a warm start is an edge priced that has no row yet."""
         used = np.flatnonzero(self.job.model.network.limited & (uses.sum(axis=0) > 0))
+        self.limited = np.union1d(self.limited, used[price[used] > 0])
         fullest = used[np.argsort(-utilization[used], kind="stable")]
         self.limited = np.union1d(self.limited, fullest[: len(self.limited) // 2 + TUNING.new_rows])
 
-    def _solve(self, held: Held, capacity: Floats, congestion: float) -> Floats:
-        (uses, cost, count, demand), problem = held, self.job.settings.spec
+    def _solve(self, held: Held, capacity: Floats, congestion: float, last_price: Floats) -> Floats:
+        (uses, cost, count, demand, last_flow), problem = held, self.job.settings.spec
         size = capacity * ((congestion or 1.0) if problem.scales_limits else max(congestion, 1.0))
         with np.errstate(divide="ignore"):
             width = 1 / (uses @ (self.job.model.network.limited / size))
@@ -91,7 +95,8 @@ class MasterSteps(ABC):
         rows, price = self.limited, np.zeros(len(capacity))
         limit = capacity[rows] * (not problem.scales_limits)
         master = Master(uses[:, rows], first, cost, demand, limit, size[rows], overload_cost)
-        flow, price[rows] = solve_master(master, magnitude)
+        last = None if last_flow is None else (last_flow, last_price[rows])
+        flow, price[rows] = solve_master(master, magnitude, last)
 
         flow = np.where(flow > TRACE * magnitude, flow, 0.0)
         self.assign(flow * np.repeat(demand / np.add.reduceat(flow, first[:-1]), count))

@@ -17,6 +17,12 @@ class ColumnGenerationTuning:
     """The most interior point steps for one master."""
     stall_steps: int = 6
     """Steps that may fail to lower a small error before the master's best point is taken."""
+    warm_error: float = 1e-4
+    least_warm_error: float = 1e-7
+    """A `min-cost` master starts from the last flow and prices if their gap is below the first. It starts as far inside
+    as for a gap of at least the second: from nearer the boundary, new columns make the steps short."""
+    warm_accuracy: float = 1e-11
+    """If that start does not lead to this error, the master is solved afresh."""
     to_boundary: float = 0.995
     """The fraction of the way to the boundary that a step goes. More is quicker, and less well centred."""
 
