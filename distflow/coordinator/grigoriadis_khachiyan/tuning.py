@@ -45,5 +45,6 @@ TUNING = PotentialTuning()
 CONCURRENT_PAIRS = PotentialTuning(first_sharpness=8.0, sharpen_below=1.0, warm_sharpening=16.0, warm_rounds_per_pass=4)
 """With many shards, short shifts keep the pricing gap from falling far under the smoothing gap, so α grows sooner."""
 
-MAX_FLOW_PAIRS = PotentialTuning(first_sharpness=3.0, sharpen_below=0.07, warm_sharpening=20.0)
-"""Many edges end up full, and a large α then shortens every shift, so α stays low until the bound is good."""
+MAX_FLOW_PAIRS = PotentialTuning(first_sharpness=3.0, sharpen_below=0.07, double_below=0.25, warm_sharpening=20.0)
+"""Many edges end up full, and a large α then shortens every shift, so α stays low until the bound is good.
+The bound hardly improves after that."""

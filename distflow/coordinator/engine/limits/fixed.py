@@ -18,6 +18,9 @@ from distflow.runtime.job import Job
 
 
 class FixedLimits(PenalizedLimits):
+    unit: Floats | float = 1.0
+    """What a unit of flow on one of a row's edges typically adds to the row."""
+
     def __init__(self, job: Job, shards: Shards, start: WarmStart | None) -> None:
         super().__init__(job, shards, start)
         cost = job.model.network.cost
@@ -103,6 +106,7 @@ class FixedLimits(PenalizedLimits):
         rows.set_penalty(scale, steepness, self.capacity)
         # A margin of 1/steepness raises every unclipped price alike. Cheap edges, which converge last, get the
         # most, and on a cut that must be exactly full the margin only lifts all the prices together.
+        steepness = steepness * self.unit
         unit_cost = self._capacity_value(rows.multiplier / steepness)
         margin = np.minimum(self.allowance / unit_cost / steepness, TUNING.most_margin) if unit_cost else 0.0
         rows.limit = self.capacity * (1 - margin)

@@ -12,9 +12,11 @@ from distflow.coordinator.engine.limits.penalized import PenalizedLimits
 from distflow.coordinator.engine.schedule import RoundPlan
 from distflow.coordinator.multipliers.penalty_update import Residuals
 from distflow.coordinator.multipliers.tuning import TUNING
+from distflow.coordinator.warm_start import WarmStart
 from distflow.model.arrays import Floats, Ints
 from distflow.model.flows.certificate import proves_infeasible
 from distflow.model.problems import MIN_COST
+from distflow.runtime.job import Job
 
 MOST_GROWTH = 10.0
 """A round multiplies a price by at most about this. The held arcs may not be able to answer it, however high."""
@@ -26,6 +28,10 @@ class SignedLimits(FixedLimits):
     shards: CycleShards
     typical_price: Any
     """From the first round on, one for each row."""
+
+    def __init__(self, job: Job, shards: CycleShards, start: WarmStart | None) -> None:
+        super().__init__(job, shards, start)
+        self.unit = shards.chain.bounds.unit
 
     def begin(self) -> None:
         """A warm start begins with the flow that is cheapest at its prices."""
@@ -49,7 +55,7 @@ class SignedLimits(FixedLimits):
 
     def _score(self, price: Floats, pricing: Pricing) -> float:
         excess_cost = super()._score(*self.shards.proved(price, pricing))
-        self.typical_price = self.typical_price / self.shards.chain.bounds.unit
+        self.typical_price = self.typical_price / self.unit
         return excess_cost
 
     def _update_multipliers(self) -> None:
