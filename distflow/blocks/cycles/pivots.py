@@ -133,9 +133,12 @@ def shift_potentials(arcs: HeldArcs, length: Floats, tree: SpanningTree, potenti
 
 
 @lean
-def minimize(arcs: HeldArcs, length: Floats, tree: SpanningTree, potential: Floats) -> bool:
-    """Make the flow the cheapest on these arcs. No cycle of unlimited arcs may pay. Returns whether it was not."""
-    count, root, noise, quiet, begin, steps = len(arcs.flow), len(potential) - 1, NOISE, 0, 0, 0
+def minimize(arcs: HeldArcs, length: Floats, tree: SpanningTree, potential: Floats, begin: int) -> bool:
+    """Make the flow the cheapest on these arcs. No cycle of unlimited arcs may pay. Returns whether it was not.
+
+    The search for arcs that would pay starts at `begin`.
+    """
+    count, root, noise, quiet, steps = len(arcs.flow), len(potential) - 1, NOISE, 0, 0
     while quiet < count:
         end, entering, steepest = min(begin + BLOCK, count), -1, 0.0
         for arc in range(unsigned(begin), unsigned(end)):

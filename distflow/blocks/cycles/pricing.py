@@ -324,11 +324,11 @@ def _solve(
     """Returns the number of held arcs, the least that a flow on those held before pays, and the margin as a length."""
     potential, arcs = bench.potential, _cheapest(bench, count)
     set_potentials(arcs, bench.length, tree, potential)
-    minimize(arcs, bench.length, tree, potential)
+    minimize(arcs, bench.length, tree, potential, 0)
     on_held = _paid(terms, k, bench, arcs.flow, offer.cost_weight)
     margin = within = offer.margin * _unit_length(table, terms, k, bench, count)
     while True:
-        would_pay = False
+        would_pay, first_new = False, count
         for vertex in range(len(table.first) - 1):
             if not bench.leads_on[vertex]:
                 continue
@@ -336,7 +336,7 @@ def _solve(
             if best >= 0:
                 count = _hold(table, terms.ratio[k], bench, offer, narrow(best), count, reach)
                 would_pay |= label < potential[vertex]
-        if not (would_pay and minimize(_cheapest(bench, count), bench.length, tree, potential)):
+        if not (would_pay and minimize(_cheapest(bench, count), bench.length, tree, potential, first_new)):
             return count, on_held, margin
         within = 0.0
 

@@ -26,14 +26,15 @@ class CycleTuning:
     """A round's updates grow, by up to this factor, while the pricing gap is less than that fraction of the excess."""
     averaged_updates: int = 6
     """Flows and multipliers circle their optimum. A round of this many updates ends at their means."""
-    passes: int = 5
+    passes: int = 3
     full_every: int = 6
     """An update has that many passes. The first is a full one in a round's first updates, and then in one of these."""
     most_margin: float = 0.04
     """An empty arc is held within twice the error of paying, up to this fraction of a path's length."""
-    finishing_updates: int = 30
+    finishing_rounds: int = 3
+    finishing_updates: int = 15
     finishing_growth: float = 1.3
-    """Once only overload is left, a round has up to that many updates, each with this much more penalty."""
+    """Once only overload is left, up to so many rounds have up to so many updates, each with this much more penalty."""
 
 
 TUNING = CycleTuning()
@@ -45,13 +46,15 @@ class CycleSchedule:
         """`boost` is the factor on the penalty with which a flow is made to fit."""
         self.work, self.update_count = float(TUNING.updates[0]), TUNING.updates[0]
         self.error, self.has_begun, self.is_finishing = 1.0, False, False
+        self.finishing_run = 0
+        """The rounds in a row that have only made the flow fit."""
 
     @property
     def penalty_scale(self) -> float:
         return min(self.penalty.scale * self.boost, multipliers.TUNING.penalty_scales[1])
 
     def plan(self, limits: Limits, pricing: Pricing) -> RoundPlan | None:
-        """A round that only made the flow fit says nothing of the penalty or the work, and no second one follows it."""
+        """A round that only made the flow fit says nothing of the penalty or the work."""
         residuals = limits.residuals()
         self.error, ratio = max(residuals.error, residuals.dual), TUNING.ratios[residuals.dual < self.gap / 4]
         self.penalty.observe(residuals._replace(ratio=ratio), steers=not self.is_finishing)
@@ -59,7 +62,8 @@ class CycleSchedule:
             return None
         if self.has_begun and not self.is_finishing:
             self._size_round(pricing)
-        self.has_begun, self.is_finishing, self.boost = True, limits.is_finishing() and not self.is_finishing, 1.0
+        self.has_begun, self.is_finishing = True, limits.is_finishing() and self.finishing_run < TUNING.finishing_rounds
+        self.finishing_run, self.boost = (self.finishing_run + 1, self.boost) if self.is_finishing else (0, 1.0)
         self.update_count = TUNING.finishing_updates if self.is_finishing else round(self.work)
         averaged = self.update_count >= TUNING.averaged_updates and not self.is_finishing
         return RoundPlan(averaged, False, self.penalty.pass_multiplier, self.is_finishing)

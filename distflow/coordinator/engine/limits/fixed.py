@@ -91,6 +91,7 @@ class FixedLimits(PenalizedLimits):
 
     def _choose_margin(self, flow: Round, excess_cost: float) -> None:
         settings, allowed = self.job.settings, self.job.settings.allowed_overload
+        excess_cost *= self.sound is None  # At spoilt prices it says nothing of the flow.
         is_near = max(relative_gap(flow.objective, self.best.bound), excess_cost / 2) < settings.gap
         self.is_close = is_near and allowed < self.best.overload < TUNING.most_margin
         if flow.overload > allowed and excess_cost < settings.gap:

@@ -51,7 +51,7 @@ class PenalizedLimits(Limits):
         self.in_turns, self.updates, self.summed = False, 0, np.zeros(0)
         """`summed` adds up `_iterate` over the `updates` of a round that is averaged."""
         self.sound: tuple[Floats, Floats] | None = None
-        """The multipliers and the rows' factors that a round is to put back."""
+        """The multipliers and the rows' factors from before the rounds that only make the flow fit."""
         self.shortening: Shortening | None = None
         """Set before the first round, if the shards have route costs."""
         self.best_load, self.best_cost = np.zeros(len(self.limited)), 0.0
@@ -77,7 +77,10 @@ class PenalizedLimits(Limits):
         """The rows that are priced, that equilibration may well fill, or that lately were such."""
         rows = self.rows
         self.updates, self.summed = 0, np.zeros(plan.averaged * len(self._iterate()))
-        self.sound = (rows.steady_price(), self.row_penalties.factor.copy()) if plan.keeps_prices else None
+        if not plan.keeps_prices:
+            self._put_back()
+        elif self.sound is None:
+            self.sound = rows.steady_price(), self.row_penalties.factor.copy()
         fraction = min(TUNING.extra_load * plan.pass_multiplier, 1.0) if pricing.total_load else 1.0
         self.idle += 1
         if plan.in_turns and not self.in_turns:  # Any edge may fill in the first round of turns.
@@ -99,9 +102,8 @@ class PenalizedLimits(Limits):
     def end_updates(self) -> None:
         if self.updates:
             self._move_to(self.summed / self.updates)
-        if self.sound is not None:
-            self.rows.start_at(self.sound[0])
-            self.row_penalties.factor = self.sound[1]
+        if not self.is_finishing():  # Otherwise the spoilt prices are the ones to find the columns that are missing.
+            self._put_back()
 
     def adopt(self, price: Floats) -> Floats:
         """Take an exact master's prices as the multipliers. Returns the prices at which to generate columns."""
@@ -132,6 +134,11 @@ class PenalizedLimits(Limits):
         rows = self.rows
         rows.update_multipliers()
         self.row_penalties.observe((rows.multiplier - rows.previous) / (rows.penalty * self.capacity))
+
+    def _put_back(self) -> None:
+        if self.sound is not None:
+            (multiplier, self.row_penalties.factor), self.sound = self.sound, None
+            self.rows.start_at(multiplier)
 
     def _iterate(self) -> Floats:
         """All that an update moves, as one vector."""
