@@ -9,12 +9,13 @@ import numpy as np
 from distflow.coordinator.engine.chain_scenarios import ChainScenarios
 from distflow.coordinator.engine.compose import pricing_shard
 from distflow.coordinator.engine.cycle_schedule import CycleSchedule
-from distflow.coordinator.engine.cycle_shards import CycleShards
+from distflow.coordinator.engine.cycle_shards import CycleShards, laid_out
 from distflow.coordinator.engine.limits.bought import BoughtLimits
 from distflow.coordinator.engine.limits.penalized import PenalizedLimits
 from distflow.coordinator.engine.limits.scaled import ScaledLimits
 from distflow.coordinator.engine.limits.signed import ElasticLimits, SignedLimits
 from distflow.coordinator.engine.loop import Engine
+from distflow.coordinator.engine.sampling import sampled_prices
 from distflow.coordinator.run import Decided, Resumable, Run, is_resumable
 from distflow.coordinator.warm_start import WarmStart, earlier_signed_prices
 from distflow.model.flows.certificate import PROOF_MARGIN
@@ -36,19 +37,26 @@ Method = Callable[[CycleShards | ChainScenarios, PenalizedLimits], Run]
 
 
 def start(job: Job) -> Run:
-    return start_with(job, lambda shards, limits: Engine(shards, limits, CycleSchedule(job.settings.gap)))
+    def engine(shards: CycleShards | ChainScenarios, limits: PenalizedLimits) -> Run:
+        return Engine(shards, limits, CycleSchedule(job.settings.gap))
+
+    return start_with(job, engine, samples=True)
 
 
-def start_with(job: Job, method: Method) -> Run:
+def start_with(job: Job, method: Method, samples: bool = False) -> Run:
+    """If it `samples`, a cold `min-cost` starts from the prices of a few commodities."""
     problem = job.settings.spec
     if problem.adds_capacity:
         scenarios = ChainScenarios(job, plan := _plan(job))
         return method(scenarios, BoughtLimits(job, scenarios, plan.expansion, plan))
-    shards = CycleShards(job, chain := parse_chain(job.model, problem.uses_costs), problem.uses_costs)
-    unrouted = shards.first_flow()
+    chain = parse_chain(job.model, problem.uses_costs)
+    layout, price = laid_out(chain, problem.uses_costs), earlier_signed_prices(job, chain.limits.names)
+    if price is None and samples and problem.uses_costs:
+        price = sampled_prices(job, chain, *layout)
+    shards = CycleShards(job, chain, problem.uses_costs, layout)
+    unrouted = shards.first_flow(price)
     if unrouted.any():
         return Decided(partial(without_flow, job, chain, np.unique(chain.terminals.blocks()[unrouted > 0]), unrouted))
-    price = earlier_signed_prices(job, chain.limits.names)
     warm = None if price is None else WarmStart(price, None, price)
     limits = (ScaledLimits if problem.scales_limits else SignedLimits)(job, shards, warm)
     return _Run(job, shards, limits, method(shards, limits))
@@ -98,7 +106,7 @@ class _Run(Resumable):
         return self.limits.infeasible and (budget is None or not self.limits.best.bound > budget * (1 + PROOF_MARGIN))
 
     def _advise(self) -> None:
-        shards = CycleShards(self.job, self.shards.chain, has_costs=False)
+        shards = CycleShards(self.job, self.shards.chain, False, laid_out(self.shards.chain, has_costs=False))
         shards.first_flow()
         limits = ElasticLimits(self.job, shards, None)
         for figures in islice(Engine(shards, limits, CycleSchedule(self.job.settings.gap)).rounds(), ADVICE_ROUNDS):

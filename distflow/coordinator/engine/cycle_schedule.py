@@ -31,6 +31,8 @@ class CycleTuning:
     """An update has that many passes. The first is a full one in a round's first updates, and then in one of these."""
     most_margin: float = 0.04
     """An empty arc is held within twice the error of paying, up to this fraction of a path's length."""
+    first_margin: float = 0.5
+    """The same at the first pricing. Flow that has nowhere to go would send the first prices far too high."""
     finishing_rounds: int = 3
     finishing_updates: int = 15
     finishing_growth: float = 1.3
@@ -80,6 +82,7 @@ class CycleSchedule:
 
     def tolerances(self) -> Tolerances:
         margin = min(min(2 * self.error, TUNING.most_margin) * self.penalty.pass_multiplier, 1.0)
+        margin = margin if self.has_begun else TUNING.first_margin
         return Tolerances(margin, margin)
 
     def state(self) -> dict[str, float]:

@@ -30,8 +30,9 @@ from distflow.runtime.job import Job
 class CycleShards(Shards):
     FIXED = ("chain", "blocks")
 
-    def __init__(self, job: Job, chain: Chain, has_costs: bool) -> None:
-        bounds, count, (table, terms) = chain.bounds, len(chain.commodities), laid_out(chain, has_costs)
+    def __init__(self, job: Job, chain: Chain, has_costs: bool, layout: tuple[ArcTable, Terms]) -> None:
+        """`layout` is the chain `laid_out`, or a sample of its commodities."""
+        bounds, (table, terms), count = chain.bounds, layout, len(layout[1].ratio)
         self.chain, self.has_costs, self.vertices = chain, has_costs, len(table.first)
         shards = max(1, min(job.shards, count))
         self.blocks = [np.arange(first, count, shards) for first in range(shards)]
@@ -45,13 +46,15 @@ class CycleShards(Shards):
         self.kept = np.ones(self.rows)
         """From the last pricing, as in `CheapestFlows`."""
 
-    def first_flow(self) -> Floats:
+    def first_flow(self, start: Floats | None = None) -> Floats:
         """Returns for each terminal how much of its node's amount finds no route, whatever the rows allow.
 
-        Without costs, an edge is the longer the less capacity it has.
+        With costs, the flow heeds the prices `start`. Without, an edge is the longer the less capacity it has.
         """
         bounds = self.chain.bounds
         price = (np.arange(self.rows) < bounds.capacities * (not self.has_costs)) / bounds.scale
+        if self.has_costs and start is not None:
+            price = self.by_row(start) * ~bounds.is_paying
         return self._by_terminal(self.pool.call(CycleShard.begin, price))
 
     def capacities(self, network: Network) -> Floats:

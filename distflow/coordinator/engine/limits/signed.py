@@ -36,7 +36,9 @@ class SignedLimits(FixedLimits):
     def begin(self) -> None:
         """A warm start begins with the flow that is cheapest at its prices."""
         if self.start is not None and self.start.price is not None:
-            price, _ = self.shards.proving(self.start.price, True)
+            price = self.start.price
+            if price[self.shards.chain.bounds.is_paying].any():
+                price, _ = self.shards.proving(price, True)
             self.rows.start_at(price)
             self.shards.adopts = True
 
