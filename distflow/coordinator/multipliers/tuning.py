@@ -165,8 +165,9 @@ class MultiplierTuning:
     """After a concurrent flow, each edge with this share of the highest price starts at its whole expansion cost."""
     slight_excess: float = 0.02
     least_ratio_factor: float = 0.05
-    """If that flow is less far over capacity, little has to move and the penalty must stay high. So the residual
-    ratio shrinks in proportion, down to this factor."""
+    """If that flow is less far over capacity, little has to move and the penalty must not sink far. So the residual
+    ratio shrinks in proportion, down to this factor. With many pairs so does the first penalty, which would otherwise
+    make prices that are noisy next to so small a plan."""
     proof_rounds: int = 15
     """Once one scenario is proved not to fit, the others get this many rounds to fit or to be proved so too."""
     clearing_rounds: int = 5

@@ -13,7 +13,10 @@ import pyarrow as pa
 from distflow.coordinator.driver import drive
 from distflow.coordinator.engine.compose import build_shards, buy_on, run_on
 from distflow.coordinator.engine.limits.bought import BoughtLimits
+from distflow.coordinator.engine.penalty_schedule import PenaltySchedule
 from distflow.coordinator.engine.shards import Shards
+from distflow.coordinator.multipliers.penalty_update import PenaltyUpdate
+from distflow.coordinator.multipliers.tuning import TUNING
 from distflow.coordinator.run import Run
 from distflow.coordinator.warm_start import WarmStart, warm_start
 from distflow.model.arrays import Floats, Ints
@@ -208,7 +211,12 @@ class _Shortfall:
         expansion.lost = [Outage(Loss(0.0, 0.0), NO_EDGES, None)]
         self._job, self._engine = job, buy_on(shards, job, expansion)
         price = most.tables["edges"]["price"].to_numpy()
-        cast(BoughtLimits, self._engine.limits).start_from_bottlenecks(price, most.objective)
+        limits, schedule = cast(BoughtLimits, self._engine.limits), cast(PenaltySchedule, self._engine.schedule)
+        slightness = float(np.clip((most.objective - 1) / TUNING.slight_excess, TUNING.least_ratio_factor, 1.0))
+        limits.start_from_bottlenecks(price, slightness)
+        if slightness < 1 and len(job.model.demands) > FINE_PAIRS:
+            # A slight shortfall is all dust. Gathering that on a few edges would double the time.
+            limits.clears_dust, schedule.penalty = False, PenaltyUpdate(first=slightness * TUNING.first_penalty_scale)
 
     def rounds(self) -> Iterator[Round]:
         return self._engine.rounds()

@@ -33,6 +33,9 @@ _ROUNDING = 1e-13
 class BoughtLimits(PenalizedLimits):
     FIXED = ("expansion", "plan", "circuits", "share", "room")
 
+    clears_dust = True
+    """Whether a few more rounds follow a plan that closes the gap, if some of its additions are dust."""
+
     def __init__(self, job: Job, shards: Shards, expansion: Expansion, plan: ChainPlan | None = None) -> None:
         """With a `plan`, the commodities are each a min-cost flow."""
         capacity, self.edges, self.plan = job.model.network.capacity, len(expansion.cost), plan
@@ -68,14 +71,15 @@ class BoughtLimits(PenalizedLimits):
     def begin(self) -> None:
         pass
 
-    def start_from_bottlenecks(self, price: Floats, congestion: float) -> None:
+    def start_from_bottlenecks(self, price: Floats, slightness: float) -> None:
         """For one scenario, from the prices of its concurrent flow. The highest mark the edges that will grow.
 
         Those edges often form a cut. Equal prices on the cut then prove at once what the multipliers only approach.
+        `slightness` is the factor on the residual ratio, as in the tuning's `slight_excess`.
         """
         if not (price := price * self.limited).any():
             return
-        self.residual_ratio *= float(np.clip((congestion - 1) / TUNING.slight_excess, TUNING.least_ratio_factor, 1.0))
+        self.residual_ratio *= slightness
         self.rows.start_at(self._affordable(self._by_scenario(price / (TUNING.growing_price * price.max()))).ravel())
         for is_cut in (price >= fraction * price.max() for fraction in TOP_FRACTIONS[:2]):
             cut = self._affordable(self._by_scenario(is_cut * self.unit[is_cut].min())).ravel()
@@ -107,9 +111,8 @@ class BoughtLimits(PenalizedLimits):
             self.obstacles.seek(self._by_scenario(self.proof), self.load)
         self.infeasible = self.obstacles.is_complete(self.load) or self.is_hopeless
         self.clearing += is_solved(self.best, self.job.settings)
-        is_clearing = self.specks and 0 < self.clearing <= max(
-            TUNING.clearing_rounds, TUNING.clearing_fraction * self.round
-        )
+        most = self.clears_dust * max(TUNING.clearing_rounds, TUNING.clearing_fraction * self.round)
+        is_clearing = self.specks and 0 < self.clearing <= most
         return self.best._replace(objective=math.nan) if is_clearing else self.best
 
     def residuals(self) -> Residuals:
