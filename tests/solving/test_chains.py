@@ -56,7 +56,7 @@ def test_column_generation_agrees_with_highs(seed):
 
 
 def test_few_products_under_contracts_end_by_the_exact_master():
-    result = solved(plan(3, 4, contracts=True), gap=1e-4, threads=1)
+    result = solved(plan(3, 5, contracts=True), gap=1e-4, threads=1)
     assert (result.status, result.summary["methods_run"]) == ("optimal", ["multipliers", "column-generation"])
 
 

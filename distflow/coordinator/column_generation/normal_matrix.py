@@ -15,7 +15,7 @@ from distflow.model.arrays import Floats, Ints
 from distflow.model.flows.graph import Indices
 
 
-class Columns(NamedTuple):
+class Entries(NamedTuple):
     """Block k has the columns first[k]..first[k + 1], and column j the entries start[j]..start[j + 1]."""
 
     first: Ints
@@ -32,11 +32,11 @@ class _Vector(NamedTuple):
     value: Floats
 
 
-def columns_of(uses: csr_array, first: Ints) -> Columns:
-    return Columns(first, uses.indptr.astype(np.int64), uses.indices.astype(np.uint32), uses.data.astype(np.float64))
+def columns_of(uses: csr_array, first: Ints) -> Entries:
+    return Entries(first, uses.indptr.astype(np.int64), uses.indices.astype(np.uint32), uses.data.astype(np.float64))
 
 
-def normal_matrix(columns: Columns, weight: Floats, rows: int) -> tuple[Floats, Ints]:
+def normal_matrix(columns: Entries, weight: Floats, rows: int) -> tuple[Floats, Ints]:
     """The matrix, and each block's key."""
     matrix, key = np.zeros((rows, rows)), np.empty(len(columns.first) - 1, np.int64)
     room = int(np.diff(columns.start[columns.first]).max(initial=0)) + 1
@@ -46,7 +46,7 @@ def normal_matrix(columns: Columns, weight: Floats, rows: int) -> tuple[Floats, 
 
 
 @lean
-def _add_blocks(columns: Columns, weight: Floats, key: Ints, detour: _Vector, total: _Vector, matrix: Floats) -> None:
+def _add_blocks(columns: Entries, weight: Floats, key: Ints, detour: _Vector, total: _Vector, matrix: Floats) -> None:
     for block in range(len(key)):
         members, heaviest, whole = range(columns.first[block], columns.first[block + 1]), columns.first[block], 0.0
         for column in members:
@@ -65,13 +65,13 @@ def _add_blocks(columns: Columns, weight: Floats, key: Ints, detour: _Vector, to
 
 
 @lean
-def _add(columns: Columns, column: int, sign: float, dense: Floats) -> None:
+def _add(columns: Entries, column: int, sign: float, dense: Floats) -> None:
     for entry in range(unsigned(columns.start[column]), unsigned(columns.start[column + 1])):
         dense[columns.row[entry]] += sign * columns.value[entry]
 
 
 @lean
-def _gather(columns: Columns, begin: int, end: int, vector: _Vector, size: int) -> int:
+def _gather(columns: Entries, begin: int, end: int, vector: _Vector, size: int) -> int:
     """Move what the vector has in the rows of these columns to its list. Returns the list's new size."""
     at = unsigned(size)
     for row in columns.row[columns.start[begin] : columns.start[end]]:

@@ -14,6 +14,8 @@ from distflow.model.arrays import Floats, Ints
 MOST_PRICE = 1e150
 """Far enough below overflow for one more update."""
 
+MOST_GROWTH = 10.0
+
 
 class Lagrangian:
     def __init__(self, limit: Floats) -> None:
@@ -36,6 +38,10 @@ class Lagrangian:
         """How far a row's price rises, at a penalty scale of 1, when its load grows by the row's whole size."""
         of_typical, of_multiplier = TUNING.steepness
         return of_typical * typical + of_multiplier * self.multiplier
+
+    def ceiling(self, typical: Floats | float) -> Floats:
+        """The most that the multipliers should reach in a round. The held columns may not answer them, however high."""
+        return MOST_GROWTH * (self.multiplier + MOST_GROWTH * typical)
 
     def set_penalty(self, scale: Floats | float, steepness: Floats, size: Floats) -> None:
         self.penalty = scale * steepness / size

@@ -121,7 +121,7 @@ class BoughtLimits(PenalizedLimits):
 
     def choose_working_set(self, pricing: Pricing, plan: RoundPlan) -> Ints:
         """A scenario that fits and has no price rests, until the plan shrinks below its loads."""
-        self.shards.awake = self.shards.awake & self._is_pressed()
+        self.shards.awake, self.ceiling = self.shards.awake & self._is_pressed(), self.rows.ceiling(self.typical_price)
         working, self.pass_multiplier = super().choose_working_set(pricing, plan), plan.pass_multiplier
         return working[self._is_live().ravel()[working]]
 
@@ -205,7 +205,7 @@ class BoughtLimits(PenalizedLimits):
         _least_added(height, slope, self.circuits.total(self.cost), self.circuits.other, self.added)
         rows.limit, self.capacity = self._limit().ravel(), self.row_sizes().ravel()
         super()._update_multipliers()
-        rows.multiplier = self.shards.netted(rows.multiplier)
+        rows.multiplier = np.minimum(self.shards.netted(rows.multiplier), self.ceiling)
         factor, pace = self.row_penalties.factor, TUNING.plan_row_pace / self.pass_multiplier
         changed = np.flatnonzero(factor != before)
         factor[changed] = before[changed] * (factor[changed] / before[changed]) ** pace

@@ -18,9 +18,6 @@ from distflow.model.flows.certificate import proves_infeasible
 from distflow.model.problems import MIN_COST
 from distflow.runtime.job import Job
 
-MOST_GROWTH = 10.0
-"""A round multiplies a price by at most about this. The held arcs may not be able to answer it, however high."""
-
 
 class SignedLimits(FixedLimits):
     """Fixed limits, whose prices may pay for flow. Such prices are cut before they serve as a proof."""
@@ -52,7 +49,7 @@ class SignedLimits(FixedLimits):
         return residuals._replace(primal=max(residuals.primal, slack / (self._capacity_value(rows.multiplier) or 1.0)))
 
     def choose_working_set(self, pricing: Pricing, plan: RoundPlan) -> Ints:
-        self.ceiling = MOST_GROWTH * (self.rows.multiplier + MOST_GROWTH * self.typical_price)
+        self.ceiling = self.rows.ceiling(self.typical_price)
         return super().choose_working_set(pricing, plan)
 
     def _score(self, price: Floats, pricing: Pricing) -> float:
