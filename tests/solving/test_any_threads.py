@@ -160,17 +160,21 @@ def test_teams(shared, monkeypatch, problem, shards):
     assert result.objective == pytest.approx(without.objective, rel=2e-3)
 
 
-@pytest.mark.parametrize(("problem", "load"), [("concurrent", 1.0), ("max-flow", 4.0)])
-def test_searches_that_lag_behind_the_shifts(monkeypatch, problem, load):
+@pytest.mark.parametrize(
+    ("problem", "load", "part_size"), [("concurrent", 1.0, 800), ("concurrent", 1.0, 30), ("max-flow", 4.0, 60)]
+)
+def test_searches_that_lag_behind_the_shifts(monkeypatch, problem, load, part_size):
     instance, options = (
         distflow.Instance(**generate("grid", 144, 1500, load=load)),
         {"method": "potential", "gap": 1e-3},
     )
     without = distflow.solve(instance, problem, threads=1, **options)
-    monkeypatch.setattr(pairs, "TUNING", replace(pairs.TUNING, shifts=origin_shard.ShiftTuning(lag=1.0)))
+    shifts, parts, make = origin_shard.ShiftTuning(lag=1.0, part_size=part_size), set(), visitor.Visitor
+    monkeypatch.setattr(pairs, "TUNING", replace(pairs.TUNING, shifts=shifts))
+    monkeypatch.setattr(origin_shard, "Visitor", lambda *args: parts.add(args[1]) or make(*args))
     result = alike(distflow.solve, instance, problem, **options)
     assert result.status == "optimal" and distflow.verify(instance, result)
-    assert result.objective != without.objective
+    assert result.objective != without.objective and parts == {{800: 1, 60: 2, 30: 4}[part_size]}
     assert result.objective == pytest.approx(without.objective, rel=2e-3)
     monkeypatch.setattr(visitor, "FIRST_ROOM", 4)
     assert content(distflow.solve(instance, problem, threads=2, **options)) == content(result)

@@ -36,7 +36,7 @@ from distflow.model.problems import DistanceSums
 from distflow.model.settings import Settings
 
 RUN_SIZE = 100_000
-"""A run has sources for about this many pairs, where a source counts as at least one pair for each node."""
+"""A run has sources for about this many pairs, where a source counts as at least one pair for every four nodes."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,10 @@ class ShiftTuning:
     most_lag: int = 3
     """Searches lag by that times the root of a shard's batches, up to this. So many threads can trace at once, but a
     source then misses more of the others' moves. More than this costs too many rounds on dense traffic."""
+    part_size: int = 800
+    most_parts: int = 8
+    """Threads trace a batch in a part for every so many nodes and pairs that a source has, if its search uses shortcuts
+    and so is cheap for each thread to repeat. Smaller parts would be mostly work under Python's lock."""
     revisit_gain: float = 10.0
     """A source that gains this many times the mean is visited again: a large source needs many trees."""
     revisits: int = 4
@@ -102,8 +106,10 @@ class OriginShard(SourceShard):
         super().__init__(search_graph, pairs, len(limit))
         count = np.diff(self.pairs.first)
         lag = int(np.clip(round(tuning.lag * (len(count) / LANES) ** 0.5), 1, tuning.most_lag))
-        self._visitor = Visitor(lag, self._vertices, self.edges, count)
-        runs = min(max(int(np.maximum(count, self._vertices).sum()) // RUN_SIZE, 1), len(count) // LANES + 1)
+        size = (self._vertices + len(self.pairs.sink) // max(len(count), 1)) * (len(search_graph.hierarchy.order) > 0)
+        parts = 1 << (min(max(size // tuning.part_size, 1), tuning.most_parts).bit_length() - 1)
+        self._visitor = Visitor(lag, parts, self._vertices, self.edges, count)
+        runs = min(max(int(np.maximum(count, self._vertices // 4).sum()) // RUN_SIZE, 1), len(count) // LANES + 1)
         self._spans = [(begin, end) for begin, end in in_whole_batches(len(count), runs) if begin < end]
         """The runs of sources that threads take one at a time, where prices are frozen."""
         self._limit, self._number, self._shards, self._tuning = np.array(limit), number, shards, tuning

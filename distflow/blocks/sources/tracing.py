@@ -47,8 +47,18 @@ class Task(NamedTuple):
     """A cycle is left out if the prices would cut its step short, to less gain than this."""
 
 
+class Part(NamedTuple):
+    """The sources begin..end of a batch of up to `LANES`."""
+
+    batch: Ints
+    begin: int
+    end: int
+    is_searched: bool
+    """Whether the search holds the batch's distances at these prices already."""
+
+
 class Traced(NamedTuple):
-    """A batch's cycles. Its source s has the *entries* first[s]..first[s + 1], and the cycles from first_cycle[s].
+    """A part's cycles. Its source s has the *entries* first[s]..first[s + 1], and the cycles from first_cycle[s].
 
     The entries are a copy of the source's flow, and the empty arcs that its cycles add. A source with no cycle has
     none. A source's entry 0 stands for no arc.
@@ -109,9 +119,9 @@ def room_for_cycles(size: int) -> Traced:
 
 
 @lean
-def trace_cycles(search: Search, task: Task, store: FlowStore, sources: Ints, tracer: Tracer, cycles: Traced) -> bool:
-    """For up to `LANES` sources. Returns whether `cycles` had room for all."""
-    pairs, asked, state = task.pairs, tracer.asked, tracer.state
+def trace_cycles(search: Search, task: Task, store: FlowStore, part: Part, tracer: Tracer, cycles: Traced) -> bool:
+    """Returns whether `cycles` had room for all."""
+    pairs, asked, state, sources = task.pairs, tracer.asked, tracer.state, part.batch
     for place, source in enumerate(sources):
         sinks, start = pairs.sink[pairs.first[source] : pairs.first[source + 1]], asked.first[place]
         asked.source[place], asked.first[place + 1] = pairs.source[source], start + len(sinks)
@@ -121,13 +131,14 @@ def trace_cycles(search: Search, task: Task, store: FlowStore, sources: Ints, tr
     for edge in range(len(task.price)):
         price = task.price[edge]
         tracer.length[edge], tracer.curvature[edge] = price + task.cost[edge], min(price, 1e300) * task.rate[edge]
-    set_lengths(search, tracer.length)
+    if not part.is_searched:
+        set_lengths(search, tracer.length)
     state[_CYCLES] = state[_IS_FULL] = 0
-    for place, source in enumerate(sources):
+    for place, source in enumerate(sources[part.begin : part.end]):
         state[_START], state[_ENTRIES], state[_DEPTH], tracer.path[0] = cycles.first[place], 0, 0, pairs.source[source]
         if state[_START] + store.size[source] >= len(cycles.arc):
             return False
-        visit(search, batch, place)
+        visit(search, batch, part.begin + place)
         _trace_source(search, task, store, source, tracer, cycles)
         cycles.first[place + 1], cycles.first_cycle[place + 1] = state[_START] + state[_ENTRIES], state[_CYCLES]
         for arc in cycles.arc[state[_START] + 1 : state[_START] + state[_ENTRIES]]:

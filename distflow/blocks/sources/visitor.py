@@ -13,7 +13,7 @@ import numpy as np
 from distflow.blocks.shortest.search import Search
 from distflow.blocks.sources.flow_store import FlowStore
 from distflow.blocks.sources.shifts import LivePrices, Visits, shift_flows
-from distflow.blocks.sources.tracing import Task, Traced, Tracer, new_tracer, room_for_cycles, trace_cycles
+from distflow.blocks.sources.tracing import Part, Task, Traced, Tracer, new_tracer, room_for_cycles, trace_cycles
 from distflow.blocks.spares import Spares
 from distflow.jit.simd import LANES
 from distflow.model.arrays import Ints
@@ -37,30 +37,40 @@ class Visited(Protocol):
 class Visitor:
     """Holds only working memory."""
 
-    def __init__(self, lag: int, vertices: int, edges: int, pairs_by_source: Ints) -> None:
+    def __init__(self, lag: int, parts: int, vertices: int, edges: int, pairs_by_source: Ints) -> None:
+        """A batch is traced in so many `parts`, all at the same prices."""
         self.lag, self._new_tracer = lag, partial(new_tracer, vertices, edges, np.sort(pairs_by_source)[-LANES:].sum())
+        self._size, self._ahead = LANES // parts, (lag - 1) * parts + 1
+        self._alike = parts * (2 if lag >= SHARING_LAG else 1)
+        """The sources of a part, the parts that can be traced at once, and those in a row that see the same prices."""
         self._tracers, self._rooms = Spares[Tracer](), Spares[Traced]()
 
     def visit(self, shard: Visited, sources: Ints, task: Task, live: LivePrices) -> float:
         """No source may be listed twice. Returns the value that the shifts admit."""
-        batches, admitted = np.split(sources, range(LANES, len(sources), LANES)), list[float]()
-        frozen = dict.fromkeys(range(self.lag), live.price.copy())
+        begins, admitted = range(0, len(sources), self._size), list[float]()
+        frozen = dict.fromkeys(range(self._ahead), live.price.copy())
+        searched: dict[int, int] = {}  # By the id of each search, the batch whose distances it holds.
 
         def trace(number: int) -> tuple[int, Traced]:
             check_stop()
             seen, cycles = task._replace(price=frozen[number]), self._rooms.take(partial(room_for_cycles, FIRST_ROOM))
+            batch, begin = divmod(begins[number], LANES)
+            own = sources[batch * LANES :][:LANES]
             with shard.borrowed_search() as search, self._tracers.borrowed(self._new_tracer) as tracer:
-                while not trace_cycles(search, seen, shard.store, batches[number], tracer, cycles):
+                part = Part(own, begin, min(begin + self._size, len(own)), searched.get(id(search)) == batch)
+                while not trace_cycles(search, seen, shard.store, part, tracer, cycles):
                     cycles = room_for_cycles(GROWTH * len(cycles.arc))
+                searched[id(search)] = batch
             return number, cycles
 
         def shift(traced: tuple[int, Traced]) -> None:
-            (number, cycles), later = traced, traced[0] + self.lag
-            shard.store = shard.store.with_spare(2 * cycles.first[len(own := batches[number])])
+            (number, cycles), later = traced, traced[0] + self._ahead
+            own = sources[begins[number] :][: self._size]
+            shard.store = shard.store.with_spare(2 * cycles.first[len(own)])
             admitted.append(shift_flows(cycles, own, task.pairs, task.routed, live, shard.store, shard.visits))
-            frozen[later] = frozen[later - 1] if self.lag >= SHARING_LAG and number % 2 == 0 else live.price.copy()
+            frozen[later] = live.price.copy() if (number + 1) % self._alike == 0 else frozen[later - 1]
             del frozen[number]
             self._rooms.give_back(cycles)
 
-        in_turn(trace, range(len(batches) if len(sources) else 0), shift, self.lag)
+        in_turn(trace, range(len(begins)), shift, self._ahead)
         return sum(admitted)

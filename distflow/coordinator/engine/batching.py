@@ -76,7 +76,7 @@ def _round_milliseconds(job: Job, nodes: int = 0, labels: int = 0) -> float:
     demands, nodes = job.model.demand_summary, nodes or len(job.model.network.through)
     step, label = TUNING.step_milliseconds, TUNING.label_milliseconds
     work = step * demands.pairs * nodes**0.5 + label * np.count_nonzero(demands.per_source) * (labels or nodes)
-    return float(work) * (1.0 if job.settings.spec.uses_costs else TUNING.crowded_work / 2)
+    return float(work) * (1.0 if job.settings.spec.uses_costs else TUNING.crowded_work)
 
 
 def _batches(milliseconds: float, edges: int) -> int:
