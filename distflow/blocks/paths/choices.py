@@ -38,11 +38,11 @@ class Choices:
             self.summed += self.detours.flow
         self.moves += 1
 
-    def extrapolate(self, momentum: float, moved: Floats) -> float:
-        """Add momentum to the move, and its change of load to `moved`. Returns its change of cost."""
+    def extrapolate(self, momentum: float, size: float, moved: Floats) -> float:
+        """Add momentum to the move, and its change of load, at this size, to `moved`. Returns its change of cost."""
         if self.moves == 1:
             self.earlier = self.before[: len(self.detours.cost)].copy()
-        return _extrapolate(self.detours, self.earlier, momentum, moved)
+        return _extrapolate(self.detours, self.earlier, momentum, size, moved)
 
     def reached(self) -> Detours:
         if not (self.moves and len(self.summed)):
@@ -57,7 +57,7 @@ def _keep_part(flow: Floats, before: Floats, step_size: float) -> None:
 
 
 @lean
-def _extrapolate(detours: Detours, earlier: Floats, momentum: float, moved: Floats) -> float:
+def _extrapolate(detours: Detours, earlier: Floats, momentum: float, size: float, moved: Floats) -> float:
     """Move on along each detour by a fraction of its move since `earlier`, as far as there is flow."""
     bounds, edges, cost, main, flow, _, _ = detours
     spent = 0.0
@@ -68,6 +68,7 @@ def _extrapolate(detours: Detours, earlier: Floats, momentum: float, moved: Floa
         if step != 0:
             flow[detour] += step
             flow[main[detour]] -= step
+            step *= size
             spent += step * cost[detour]
             for edge in edges[bounds[2 * detour] : bounds[2 * detour + 1]]:
                 moved[edge] += step

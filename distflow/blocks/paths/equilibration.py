@@ -10,9 +10,13 @@ from functools import partial
 import numpy as np
 
 from distflow.blocks.paths.batch import Batch
+from distflow.blocks.paths.choices import Choices
 from distflow.blocks.row_costs.row_cost import Descent, Move, RowCost
 from distflow.model.arrays import Floats
 from distflow.model.parallel import in_parallel
+
+RUN = 4
+"""The batches that add their momentum to one vector. Each vector costs time under Python's lock."""
 
 
 def equilibrate(
@@ -35,8 +39,7 @@ def equilibrate(
 def _move(row_cost: RowCost, descent: Descent, moving: list[tuple[Batch, bool]]) -> Move:
     full, negligible, momentum, _ = descent.passes
     batches = [batch for batch, _ in moving]
-    for batch in batches:
-        batch.open_choices.begin_move(descent.step_size)
+    in_parallel(partial(Choices.begin_move, step_size=descent.step_size), [batch.open_choices for batch in batches])
     view = row_cost.view(descent.point, negligible)
     for is_full in full:
         view.begin_pass(batches, is_full)
@@ -45,12 +48,12 @@ def _move(row_cost: RowCost, descent: Descent, moving: list[tuple[Batch, bool]])
     move = view.move()
     if momentum is None:
         return move
-    found = in_parallel(partial(_extrapolate, momentum, len(move.load)), batches)
+    runs = [batches[at : at + RUN] for at in range(0, len(batches), RUN)]
+    found = in_parallel(partial(_extrapolate, momentum, len(move.load)), runs)
     return move._replace(cost=move.cost + sum(cost for cost, _ in found), onward=sum(load for _, load in found))
 
 
-def _extrapolate(momentum: float, rows: int, batch: Batch) -> tuple[float, Floats]:
+def _extrapolate(momentum: float, rows: int, batches: Sequence[Batch]) -> tuple[float, Floats]:
     """The changes of cost and of load that momentum adds."""
     onward = np.zeros(rows)
-    cost = batch.layer.size * batch.open_choices.extrapolate(momentum, onward)
-    return cost, batch.layer.size * onward
+    return sum(batch.open_choices.extrapolate(momentum, batch.layer.size, onward) for batch in batches), onward
