@@ -17,10 +17,12 @@ from distflow.model.settings import METHODS
 FACTORS = {"planar1000": (0.75, 1.25), "planar2500": (0.75, 1.25), "philadelphia": (0.75, 1.25), "bus-2632": (0.75, 1)}
 """The demands of `min-cost` must still fit, so other traffic is the instance's own, each pair's times such a factor."""
 WIDE = [
-    *((name, problem) for name in ("kdl", "asn2k") for problem in ("concurrent", "max-flow")),
-    ("munich", "max-flow"),
-    *((name, "min-cost") for name in FACTORS),
+    *((name, problem, 1) for name in ("kdl", "asn2k") for problem in ("concurrent", "max-flow")),
+    ("asn2k", "max-flow", 4),
+    ("munich", "max-flow", 1),
+    *((name, "min-cost", 1) for name in FACTORS),
 ]
+"""Each with a factor on all its demands."""
 SEEDS, SHARDS = (0, 1, 2), 4
 SMALL = [
     ("planar100", "concurrent", "potential", 1e-2),
@@ -81,22 +83,29 @@ def _quickest(instance: distflow.Instance, problem: str) -> dict[str, Any]:
     return min(runs, key=lambda run: run["time"])
 
 
-def _wide_row(folder: Path, name: str, problem: str) -> list[object]:
+def _wide_row(folder: Path, name: str, problem: str, times: int) -> list[object]:
     for method in ("multipliers",) if problem == "min-cost" else ("potential", "multipliers"):
         flows.warm_up(problem, method)
-    instance = distflow.read(folder / name)
+    instance = with_traffic(distflow.read(folder / name), int(times > 1), (times, times))
     runs = [_quickest(with_traffic(instance, seed, FACTORS.get(name)), problem) for seed in SEEDS]
     sharded, sweep = _cpu_timed(instance, problem, shards=SHARDS), flows.sweep(folder / name, time.process_time)
     assert all(run["status"] == "optimal" for run in (*runs, sharded))
     rounds, sweeps = ", ".join(str(run["rounds"]) for run in runs), max(run["time"] for run in runs) / sweep
     methods = ", ".join(dict.fromkeys(f"`{method}`" for run in runs for method in run["methods_run"]))
-    return [name, f"`{problem}`", methods, rounds, f"{sweeps:.1f}", sharded["rounds"]]
+    return [
+        name + f", {times} times the demand" * (times > 1),
+        f"`{problem}`",
+        methods,
+        rounds,
+        f"{sweeps:.1f}",
+        sharded["rounds"],
+    ]
 
 
 def wide(folder: Path, write: bool) -> None:
     rows = []
-    for name, problem in WIDE:
-        outcome = isolated(_wide_row, folder, name, problem, seconds=10 * LIMIT)
+    for name, problem, times in WIDE:
+        outcome = isolated(_wide_row, folder, name, problem, times, seconds=10 * LIMIT)
         rows.append(outcome.value or [name, f"`{problem}`", outcome.failure, "", "", ""])
     header = ["Instance", "Problem", "Method", "Rounds, by seed", "Sweeps, worst seed", f"Rounds on {SHARDS} shards"]
     publish("wide-area", header, rows, write)
