@@ -35,6 +35,7 @@ CLIFFS = {
         Cliff("`min-cost` at 1.001 times what fits, with the advice", 1.001),
         FLOOD,
         Cliff("`min-cost` at half load, to a gap of 1e-8", 0.5, gap=1e-8),
+        Cliff("`min-cost` with those penalty edges, to a gap of 1e-3", 1.5, penalty=1e4, gap=1e-3),
     ),
     LARGE: (FLOOD,),
 }
