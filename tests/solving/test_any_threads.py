@@ -161,7 +161,7 @@ def test_teams(shared, monkeypatch, problem, shards):
 
 
 @pytest.mark.parametrize(
-    ("problem", "load", "part_size"), [("concurrent", 1.0, 800), ("concurrent", 1.0, 30), ("max-flow", 4.0, 60)]
+    ("problem", "load", "part_size"), [("concurrent", 1.0, 1200), ("concurrent", 1.0, 30), ("max-flow", 4.0, 60)]
 )
 def test_searches_that_lag_behind_the_shifts(monkeypatch, problem, load, part_size):
     instance, options = (
@@ -174,7 +174,7 @@ def test_searches_that_lag_behind_the_shifts(monkeypatch, problem, load, part_si
     monkeypatch.setattr(origin_shard, "Visitor", lambda *args: parts.add(args[1]) or make(*args))
     result = alike(distflow.solve, instance, problem, **options)
     assert result.status == "optimal" and distflow.verify(instance, result)
-    assert result.objective != without.objective and parts == {{800: 1, 60: 2, 30: 4}[part_size]}
+    assert result.objective != without.objective and parts == {{1200: 1, 60: 2, 30: 4}[part_size]}
     assert result.objective == pytest.approx(without.objective, rel=2e-3)
     monkeypatch.setattr(visitor, "FIRST_ROOM", 4)
     assert content(distflow.solve(instance, problem, threads=2, **options)) == content(result)

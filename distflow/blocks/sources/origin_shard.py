@@ -53,7 +53,7 @@ class ShiftTuning:
     most_lag: int = 3
     """Searches lag by that times the root of a shard's batches, up to this. So many threads can trace at once, but a
     source then misses more of the others' moves. More than this costs too many rounds on dense traffic."""
-    part_size: int = 800
+    part_size: int = 1200
     most_parts: int = 8
     """Threads trace a batch in a part for every so many nodes and pairs that a source has, if its search uses shortcuts
     and so is cheap for each thread to repeat. Smaller parts would be mostly work under Python's lock."""
