@@ -82,7 +82,7 @@ CHAIN_PATIENCE, VARIABLES_PER_ROUND = 8, 2500
 SMALL_EDGES, SMALL_PAIRS, SMALL_PATIENCE = 600, 5000, 40
 """On an instance this small `column-generation` is cheap, so the method before it gets only this many such rounds."""
 
-FINE_GAP, FINE_PAIRS, FINE_ROWS = 1e-6, 300_000, 3000
+EXACT_GAP, EXACT_PAIRS, EXACT_ROWS = 1e-6, 300_000, 3000
 """Below that gap, `column-generation` takes over a `min-cost` that has slowed down, with up to so many pairs and priced
 edges. Its master holds every path, and is dense in those edges."""
 
@@ -145,13 +145,14 @@ def _is_small(model: Model) -> bool:
 
 def _giving_way(solver: Solver, job: Job) -> Callable[[Run, Round], bool] | None:
     """The last digits of a `min-cost` come slowly from `multipliers`, and in a few rounds from an exact master."""
-    is_fine = solver.module == ENGINE and job.settings.spec.may_overload and job.settings.gap < FINE_GAP
-    if not is_fine or _is_small(job.model) or job.model.demand_summary.pairs > FINE_PAIRS:
+    is_fine = solver.module == ENGINE and job.settings.spec.may_overload and job.settings.gap < EXACT_GAP
+    if not is_fine or _is_small(job.model) or job.model.demand_summary.pairs > EXACT_PAIRS:
         return None
 
     def gives_way(run: Run, figures: Round) -> bool:
         price = cast("Engine", run).warm_start().price
-        return gap_plus_overload(figures) < FINE_GAP and price is not None and int(np.count_nonzero(price)) <= FINE_ROWS
+        has_few_rows = price is not None and int(np.count_nonzero(price)) <= EXACT_ROWS
+        return has_few_rows and gap_plus_overload(figures) < EXACT_GAP
 
     return gives_way
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.sparse import csr_array
 
-from distflow.coordinator.column_generation.normal_matrix import columns_of, normal_matrix
+from distflow.coordinator.column_generation.normal_matrix import entries_of, normal_matrix
 from distflow.coordinator.column_generation.tuning import TUNING
 from distflow.model.arrays import Floats, Ints
 from distflow.model.stopping import check_stop
@@ -97,7 +97,7 @@ def _descend(system: "_System", point: _Point) -> tuple[_Point, float]:
 class _System:
     def __init__(self, master: Master) -> None:
         self.master, self.columns, self.by_edge = master, len(master.cost), csr_array(master.uses.T)
-        self.entries = columns_of(master.uses, master.first)
+        self.entries = entries_of(master.uses, master.first)
         self.owner = np.repeat(np.arange(len(master.demand)), np.diff(master.first))
         self.cost = np.concatenate([master.cost, np.zeros(len(master.limit)), [master.overload_cost]])
 

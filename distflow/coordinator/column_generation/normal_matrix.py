@@ -32,7 +32,7 @@ class _Vector(NamedTuple):
     value: Floats
 
 
-def columns_of(uses: csr_array, first: Ints) -> Entries:
+def entries_of(uses: csr_array, first: Ints) -> Entries:
     return Entries(first, uses.indptr.astype(np.int64), uses.indices.astype(np.uint32), uses.data.astype(np.float64))
 
 

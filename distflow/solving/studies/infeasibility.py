@@ -212,11 +212,12 @@ class _Shortfall:
         self._job, self._engine = job, buy_on(shards, job, expansion)
         price = most.tables["edges"]["price"].to_numpy()
         limits, schedule = cast(BoughtLimits, self._engine.limits), cast(PenaltySchedule, self._engine.schedule)
-        slightness = float(np.clip((most.objective - 1) / TUNING.slight_excess, TUNING.least_ratio_factor, 1.0))
-        limits.start_from_bottlenecks(price, slightness)
-        if slightness < 1 and len(job.model.demands) > FINE_PAIRS:
+        ratio_factor = float(np.clip((most.objective - 1) / TUNING.slight_excess, TUNING.least_ratio_factor, 1.0))
+        limits.start_from_bottlenecks(price, ratio_factor)
+        if ratio_factor < 1 and len(job.model.demands) > FINE_PAIRS:
             # A slight shortfall is all dust. Gathering that on a few edges would double the time.
-            limits.clears_dust, schedule.penalty = False, PenaltyUpdate(first=slightness * TUNING.first_penalty_scale)
+            limits.clears_dust = False
+            schedule.penalty = PenaltyUpdate(first=ratio_factor * TUNING.first_penalty_scale)
 
     def rounds(self) -> Iterator[Round]:
         return self._engine.rounds()

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from benchmarks.cliffs import grid
 from distflow.coordinator.column_generation import master as module
 from distflow.coordinator.column_generation.master import Master, solve_master
-from distflow.coordinator.column_generation.normal_matrix import columns_of, normal_matrix
+from distflow.coordinator.column_generation.normal_matrix import entries_of, normal_matrix
 from tests.support.solving import solved
 
 
@@ -30,7 +30,7 @@ def membership(first):
 def test_the_normal_matrix_is_the_schur_complement(seed):
     master, rng = random_master(seed), np.random.default_rng(seed)
     uses, weight = master.uses.multiply(rng.uniform(-2, 2, master.uses.shape)).tocsr(), rng.random(len(master.cost))
-    matrix, key = normal_matrix(columns_of(uses, master.first), weight, uses.shape[1])
+    matrix, key = normal_matrix(entries_of(uses, master.first), weight, uses.shape[1])
     dense, blocks = uses.toarray(), membership(master.first) * weight
     coupling = blocks @ dense
     assert matrix == pytest.approx(dense.T * weight @ dense - coupling.T / blocks.sum(axis=1) @ coupling, abs=1e-10)

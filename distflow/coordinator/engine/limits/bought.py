@@ -71,15 +71,15 @@ class BoughtLimits(PenalizedLimits):
     def begin(self) -> None:
         pass
 
-    def start_from_bottlenecks(self, price: Floats, slightness: float) -> None:
+    def start_from_bottlenecks(self, price: Floats, ratio_factor: float) -> None:
         """For one scenario, from the prices of its concurrent flow. The highest mark the edges that will grow.
 
         Those edges often form a cut. Equal prices on the cut then prove at once what the multipliers only approach.
-        `slightness` is the factor on the residual ratio, as in the tuning's `slight_excess`.
+        `ratio_factor` multiplies the residual ratio; see `slight_excess` in the tuning.
         """
         if not (price := price * self.limited).any():
             return
-        self.residual_ratio *= slightness
+        self.residual_ratio *= ratio_factor
         self.rows.start_at(self._affordable(self._by_scenario(price / (TUNING.growing_price * price.max()))).ravel())
         for is_cut in (price >= fraction * price.max() for fraction in TOP_FRACTIONS[:2]):
             cut = self._affordable(self._by_scenario(is_cut * self.unit[is_cut].min())).ravel()
