@@ -68,7 +68,7 @@ def shift_flows(
             if pair != NO_PAIR:
                 change, admitted = step if admits else -step, admitted + step * value
                 routed[pair] = pairs.amount[pair] if change == lacking else routed[pair] + change
-        visits.gain[source], visits.cycles[source] = gain, cycles.first_cycle[len(sources)] / len(sources)
+        visits.gain[source], visits.cycles[source] = gain, cycles.first_cycle[place + 1] - cycles.first_cycle[place]
         if begin < end:
             replace_flow(store, source, arc, flow)
     return admitted

@@ -73,4 +73,6 @@ class Visitor:
             self._rooms.give_back(cycles)
 
         in_turn(trace, range(len(begins)), shift, self._ahead)
+        batch = np.arange(len(sources)) // LANES
+        shard.visits.cycles[sources] = (np.bincount(batch, shard.visits.cycles[sources]) / np.bincount(batch))[batch]
         return sum(admitted)
