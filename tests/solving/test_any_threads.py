@@ -177,9 +177,10 @@ def test_searches_that_lag_behind_the_shifts(monkeypatch, problem, load, part_si
     assert result.objective != without.objective and parts == {{1200: 1, 60: 2, 30: 4}[part_size]}
     assert result.objective == pytest.approx(without.objective, rel=2e-3)
     monkeypatch.setattr(visitor, "FIRST_ROOM", 4)
-    if problem == "concurrent":  # In max-flow the parts' values are added up in another order.
-        monkeypatch.setattr(pairs, "TUNING", replace(pairs.TUNING, shifts=replace(shifts, part_size=1200)))
     assert content(distflow.solve(instance, problem, threads=2, **options)) == content(result)
+    if problem == "concurrent" and parts != {1}:  # In max-flow the parts' values are added up in another order.
+        monkeypatch.setattr(pairs, "TUNING", replace(pairs.TUNING, shifts=replace(shifts, part_size=1200)))
+        assert content(distflow.solve(instance, problem, threads=2, **options)) == content(result)
 
 
 @pytest.mark.parametrize("disjoint", [False, True])
